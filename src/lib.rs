@@ -18,7 +18,7 @@ mod settings;
 mod signal;
 
 pub use audio::{Audio, Format, MAX_CHANNELS, SAMPLE_RATES};
-pub use engine::{Activity, Chunk, Column, Controller, Edit, Engine, Meters, Pace, Status, WorkerHealth};
+pub use engine::{Activity, Chunk, Column, Controller, Edit, Engine, Meters, Pace, Status, Tuning, WorkerHealth};
 pub use error::{Error, Progress};
 pub use learn::{Example, Learned, Lesson};
 pub use model::Preset;

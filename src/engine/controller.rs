@@ -5,11 +5,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use super::learner::Task;
-use super::state::{Recording, Shared};
+use super::state::{Recording, Shared, Task};
 use super::telemetry::{COLUMNS_AHEAD, Painter};
 use super::worker::{self, Command};
-use super::{Column, Engine, Meters, Pace, Status, WorkerHealth, link};
+use super::{Column, Engine, Meters, Pace, Status, Tuning, WorkerHealth, link};
 use crate::model::Model;
 use crate::{Error, Example, Format, MAX_SOURCES, MIN_SOURCES, Preset, Settings, SourceKind};
 
@@ -112,10 +111,17 @@ impl Controller {
     /// Restores a saved model. It is in place for the engine's next sample. Lessons in progress and
     /// the undo history are dropped.
     pub fn load(&self, preset: Preset) {
+        self.resume(preset, None);
+    }
+
+    /// Restores a [`checkpoint`](Self::checkpoint), as [`load`](Self::load) does a model. Tuning starts
+    /// again from the examples that the preset keeps, and undo goes back to the earlier model.
+    pub fn resume(&self, preset: Preset, tuning: Option<Tuning>) {
         let (shared, state) = (self.shared(), &mut *self.shared().lock());
-        shared.cancel(state);
         (state.undo, state.redo, state.whole_examples, state.message) = Default::default();
-        shared.replace(state, preset);
+        state.undo.extend(tuning.as_ref().map(|tuning| (tuning.earlier.clone(), None)));
+        shared.restore(state, (preset, tuning));
+        self.wake_worker();
     }
 
     /// Changes the taught model, in a way that can be undone. It is heard at once.
@@ -148,7 +154,9 @@ impl Controller {
             }
             Edit::RemoveSource { source } => {
                 on_both(&|model| model.remove_source(source))?;
-                state.untuned = state.untuned.map(|taught| taught - usize::from(taught >= source && taught > 0));
+                if let Some(tuning) = &mut state.tuning {
+                    tuning.source -= usize::from(tuning.source >= source && tuning.source > 0);
+                }
             }
             Edit::Rename { source, name } => on_both(&|model| model.rename(source, &name))?,
             Edit::AddSource { name } => on_both(&|model| model.add_source(&name))?,
@@ -169,15 +177,16 @@ impl Controller {
         Ok(())
     }
 
-    /// Takes back the last edit or lesson, and says whether there was one.
+    /// Takes back the last edit or lesson, and says whether there was one. A model that was still being
+    /// tuned is tuned again.
     pub fn undo(&self) -> bool {
         let (shared, state) = (self.shared(), &mut *self.shared().lock());
         let Some(earlier) = state.undo.pop_back() else {
             return false;
         };
-        state.redo.push(state.taught.clone());
-        shared.cancel(state);
-        shared.replace(state, earlier);
+        state.redo.push(state.checkpoint());
+        shared.restore(state, earlier);
+        self.wake_worker();
         true
     }
 
@@ -187,9 +196,9 @@ impl Controller {
         let Some(later) = state.redo.pop() else {
             return false;
         };
-        state.undo.push_back(state.taught.clone());
-        shared.cancel(state);
-        shared.replace(state, later);
+        state.undo.push_back(state.checkpoint());
+        shared.restore(state, later);
+        self.wake_worker();
         true
     }
 
@@ -197,6 +206,11 @@ impl Controller {
     /// changes it.
     pub fn preset(&self) -> Preset {
         self.shared().lock().taught.clone()
+    }
+
+    /// The taught model and its unfinished tuning, at one moment. Save both to lose nothing.
+    pub fn checkpoint(&self) -> (Preset, Option<Tuning>) {
+        self.shared().lock().checkpoint()
     }
 
     /// The model as adaptation has it now, to draw or to save as a new preset.

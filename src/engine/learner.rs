@@ -7,68 +7,16 @@ use std::thread::JoinHandle;
 
 use thread_priority::{ThreadPriority, set_current_thread_priority};
 
-use super::Activity;
-use super::state::{Recording, Shared, State};
+use super::state::{Shared, State, Task, name_for};
+use super::{Activity, Tuning};
 use crate::model::Model;
 use crate::model::source::unused_name;
-use crate::{Audio, Error, Example, Learned, Lesson, MAX_SOURCES, Pace, Preset};
+use crate::{Error, Learned, Lesson, Pace, Preset};
 
 /// On a scale where an ordinary thread has about 50.
 const PRIORITY: u8 = 30;
 
-/// A capture shorter than this was a slip of the hand, and must not replace what was taught.
-const SHORTEST_EXAMPLE_SECONDS: f32 = 0.25;
-
-pub(super) enum Task {
-    Teach { source: usize, example: Example },
-    AddRest,
-    Discover { sources: usize, mixture: Audio },
-}
-
 impl State {
-    pub(super) fn enqueue(&mut self, task: Task) {
-        self.message = None;
-        self.learning = self.activity_of(&task, 0.0);
-        self.tasks.push_back(Arc::new(task));
-    }
-
-    pub(super) fn enqueue_example(&mut self, source: usize, example: Example) -> Result<(), Error> {
-        if source >= MAX_SOURCES {
-            return Err(Error::SourceCount(source.saturating_add(1)));
-        }
-        if self.worker_failed {
-            return Err(Error::Invalid("the worker has failed, so nothing can be taught; save and reopen".into()));
-        }
-        if example.is_silent() {
-            return Err(Error::SilentExample(name_for(&self.taught, source)));
-        }
-        if example.seconds() < SHORTEST_EXAMPLE_SECONDS {
-            return Err(Error::Invalid(
-                "the example was too short to learn from; play the sound for several seconds".into(),
-            ));
-        }
-        self.enqueue(Task::Teach { source, example });
-        Ok(())
-    }
-
-    pub(super) fn finish_example(&mut self) {
-        let recording = self.recording.take_if(|recording| matches!(recording, Recording::Example { .. }));
-        if let Some(Recording::Example { source, example }) = recording
-            && let Err(error) = self.enqueue_example(source, example)
-        {
-            self.message = Some(error.to_string());
-        }
-    }
-
-    fn activity_of(&self, task: &Task, progress: f32) -> Activity {
-        let count = self.taught.sources().len();
-        match *task {
-            Task::Teach { source, .. } => Activity::Learning { source: source.min(count), progress },
-            Task::AddRest => Activity::Learning { source: count, progress },
-            Task::Discover { .. } => Activity::Discovering { progress },
-        }
-    }
-
     fn lesson(&self) -> Lesson {
         let mut lesson = Lesson::from_preset(self.taught.clone());
         lesson.recall(&self.whole_examples);
@@ -76,11 +24,6 @@ impl State {
         lesson.steps.replace(40);
         lesson
     }
-}
-
-fn name_for(preset: &Preset, source: usize) -> String {
-    let names = preset.sources().iter().map(|source| source.name());
-    names.clone().nth(source).map_or_else(|| unused_name(&format!("source {}", names.len() + 1), names), str::to_owned)
 }
 
 pub(super) struct Learner {
@@ -101,7 +44,7 @@ impl Learner {
 
     pub(super) fn start_if_needed(&mut self, pace: Pace) {
         let mut state = self.shared.lock();
-        if state.learner_is_running || (state.tasks.is_empty() && state.untuned.is_none()) {
+        if state.learner_is_running || (state.tasks.is_empty() && state.tuning.is_none()) {
             return;
         }
         state.learner_is_running = true;
@@ -142,7 +85,7 @@ fn give_up(shared: &Shared) {
 fn step(shared: &Shared) -> bool {
     let mut state = shared.lock();
     let (lesson, structure, preset) = (state.lesson(), state.structure, state.taught.clone());
-    match (state.tasks.front().cloned(), state.untuned) {
+    match (state.tasks.front().cloned(), state.tuning.as_ref().map(|tuning| tuning.source)) {
         (Some(task), _) => {
             drop(state);
             run_task(shared, &task, lesson, &preset, structure);
@@ -195,19 +138,21 @@ fn run_task(shared: &Shared, task: &Arc<Task>, mut lesson: Lesson, preset: &Pres
         (Err(error), _) => state.message = Some(error.to_string()),
         (Ok(learned), Activity::Learning { source, .. }) => {
             state.remember_for_undo();
-            (state.untuned, state.whole_examples) = (Some(source), lesson.whole_examples());
+            // Lessons in a row are tuned together, so the last finished model is the one before the first.
+            let earlier = state.tuning.take().map_or_else(|| state.taught.clone(), |tuning| tuning.earlier);
+            (state.tuning, state.whole_examples) = (Some(Tuning { source, earlier }), lesson.whole_examples());
             adopt(shared, state, learned);
         }
         (Ok(learned), _) => {
             state.remember_for_undo();
-            (state.untuned, state.message) = (None, sentence(&learned.warnings));
+            (state.tuning, state.message) = (None, sentence(&learned.warnings));
             shared.replace(state, learned.preset);
         }
     }
 }
 
 fn tune(shared: &Shared, source: usize, lesson: &Lesson, structure: u64) {
-    let is_wanted = |state: &State| state.structure == structure && state.tasks.is_empty() && state.untuned.is_some();
+    let is_wanted = |state: &State| state.structure == structure && state.tasks.is_empty() && state.tuning.is_some();
     let result = lesson.tuned(&mut |done| {
         let mut state = shared.lock();
         if !is_wanted(&state) {
@@ -218,7 +163,7 @@ fn tune(shared: &Shared, source: usize, lesson: &Lesson, structure: u64) {
     });
     let state = &mut *shared.lock();
     if is_wanted(state) {
-        state.untuned = None;
+        state.tuning = None;
         match result {
             Ok(learned) => adopt(shared, state, learned),
             Err(error) => state.message = Some(error.to_string()),

@@ -18,4 +18,4 @@ mod worker;
 
 pub use audio_side::{Chunk, Engine, Pace};
 pub use controller::{Controller, Edit};
-pub use status::{Activity, Column, Meters, Status, WorkerHealth};
+pub use status::{Activity, Column, Meters, Status, Tuning, WorkerHealth};

@@ -6,15 +6,18 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use super::learner::Task;
 use super::link::{Delivery, Outlet};
 use super::telemetry::Telemetry;
-use super::{Activity, Column};
+use super::{Activity, Column, Tuning};
 use crate::learn::WholeExample;
+use crate::model::source::unused_name;
 use crate::separator::playable::Playable;
-use crate::{Audio, Example, Format, Preset};
+use crate::{Audio, Error, Example, Format, MAX_SOURCES, Preset};
 
 const UNDO_DEPTH: usize = 64;
+
+/// A capture shorter than this was a slip of the hand, and must not replace what was taught.
+const SHORTEST_EXAMPLE_SECONDS: f32 = 0.25;
 
 pub(super) struct Shared {
     state: Mutex<State>,
@@ -34,6 +37,16 @@ pub(super) enum Recording {
     Mixture { sources: usize, seconds: f32, audio: Option<Audio> },
 }
 
+/// Work for the learner.
+pub(super) enum Task {
+    Teach { source: usize, example: Example },
+    AddRest,
+    Discover { sources: usize, mixture: Audio },
+}
+
+/// A taught model, with its tuning if that had not ended.
+pub(super) type Checkpoint = (Preset, Option<Tuning>);
+
 pub(super) struct State {
     pub(super) taught: Preset,
     pub(super) adapted: Preset,
@@ -43,8 +56,8 @@ pub(super) struct State {
     pub(super) fresh_starts: u64,
     /// Rises when sources or bases change, which outdates a lesson in progress.
     pub(super) structure: u64,
-    pub(super) undo: VecDeque<Preset>,
-    pub(super) redo: Vec<Preset>,
+    pub(super) undo: VecDeque<Checkpoint>,
+    pub(super) redo: Vec<Checkpoint>,
     pub(super) outlet: Option<Outlet>,
     pub(super) columns: Option<rtrb::Consumer<Column>>,
     pub(super) message: Option<String>,
@@ -52,8 +65,8 @@ pub(super) struct State {
     pub(super) recording: Option<Recording>,
     /// What the learner has yet to finish. It works on the first.
     pub(super) tasks: VecDeque<Arc<Task>>,
-    /// The source after whose lesson the model is still to be tuned.
-    pub(super) untuned: Option<usize>,
+    /// Set while `taught` is a quick model that is still to be tuned.
+    pub(super) tuning: Option<Tuning>,
     pub(super) learning: Activity,
     pub(super) learner_is_running: bool,
     pub(super) whole_examples: Vec<WholeExample>,
@@ -80,7 +93,7 @@ impl Shared {
             message: None,
             recording: None,
             tasks: VecDeque::new(),
-            untuned: None,
+            tuning: None,
             learning: Activity::Idle,
             learner_is_running: false,
             whole_examples: Vec::new(),
@@ -124,11 +137,22 @@ impl Shared {
         self.change(state, preset.clone(), preset);
     }
 
+    /// Goes back to a checkpoint. If it has tuning to do, the worker must be woken.
+    pub(super) fn restore(&self, state: &mut State, (preset, tuning): Checkpoint) {
+        self.cancel(state);
+        if let Some(mut tuning) = tuning.filter(|_| !preset.is_tuned() && !state.worker_failed) {
+            tuning.source = tuning.source.min(preset.sources().len() - 1);
+            state.learning = Activity::Learning { source: tuning.source, progress: 0.0 };
+            state.tuning = Some(tuning);
+        }
+        self.replace(state, preset);
+    }
+
     /// Drops every recording and lesson that has not finished.
     pub(super) fn cancel(&self, state: &mut State) {
         self.listening.store(false, Relaxed);
         state.tasks.clear();
-        (state.recording, state.untuned, state.learning) = (None, None, Activity::Idle);
+        (state.recording, state.tuning, state.learning) = (None, None, Activity::Idle);
     }
 }
 
@@ -137,11 +161,15 @@ impl State {
         self.outlet.as_ref().is_some_and(|outlet| outlet.engine == engine)
     }
 
+    pub(super) fn checkpoint(&self) -> Checkpoint {
+        (self.taught.clone(), self.tuning.clone())
+    }
+
     pub(super) fn remember_for_undo(&mut self) {
         if self.undo.len() == UNDO_DEPTH {
             self.undo.pop_front();
         }
-        self.undo.push_back(self.taught.clone());
+        self.undo.push_back(self.checkpoint());
         self.redo.clear();
     }
 
@@ -170,6 +198,49 @@ impl State {
         }
     }
 
+    pub(super) fn enqueue(&mut self, task: Task) {
+        self.message = None;
+        self.learning = self.activity_of(&task, 0.0);
+        self.tasks.push_back(Arc::new(task));
+    }
+
+    pub(super) fn enqueue_example(&mut self, source: usize, example: Example) -> Result<(), Error> {
+        if source >= MAX_SOURCES {
+            return Err(Error::SourceCount(source.saturating_add(1)));
+        }
+        if self.worker_failed {
+            return Err(Error::Invalid("the worker has failed, so nothing can be taught; save and reopen".into()));
+        }
+        if example.is_silent() {
+            return Err(Error::SilentExample(name_for(&self.taught, source)));
+        }
+        if example.seconds() < SHORTEST_EXAMPLE_SECONDS {
+            return Err(Error::Invalid(
+                "the example was too short to learn from; play the sound for several seconds".into(),
+            ));
+        }
+        self.enqueue(Task::Teach { source, example });
+        Ok(())
+    }
+
+    pub(super) fn finish_example(&mut self) {
+        let recording = self.recording.take_if(|recording| matches!(recording, Recording::Example { .. }));
+        if let Some(Recording::Example { source, example }) = recording
+            && let Err(error) = self.enqueue_example(source, example)
+        {
+            self.message = Some(error.to_string());
+        }
+    }
+
+    pub(super) fn activity_of(&self, task: &Task, progress: f32) -> Activity {
+        let count = self.taught.sources().len();
+        match *task {
+            Task::Teach { source, .. } => Activity::Learning { source: source.min(count), progress },
+            Task::AddRest => Activity::Learning { source: count, progress },
+            Task::Discover { .. } => Activity::Discovering { progress },
+        }
+    }
+
     pub(super) fn activity(&self) -> Activity {
         match &self.recording {
             Some(Recording::Example { source, example }) => {
@@ -181,4 +252,9 @@ impl State {
             None => self.learning,
         }
     }
+}
+
+pub(super) fn name_for(preset: &Preset, source: usize) -> String {
+    let names = preset.sources().iter().map(|source| source.name());
+    names.clone().nth(source).map_or_else(|| unused_name(&format!("source {}", names.len() + 1), names), str::to_owned)
 }

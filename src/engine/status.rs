@@ -1,6 +1,6 @@
 //! What the engine publishes for an editor to show.
 
-use crate::{Format, MAX_SOURCES};
+use crate::{Format, MAX_SOURCES, Preset};
 
 /// What the engine is doing besides separating.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -33,6 +33,23 @@ pub enum Activity {
         /// From 0 to 1.
         progress: f32,
     },
+}
+
+/// A lesson that has its quick model, and whose tuning has not ended.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Tuning {
+    /// The source that was taught last.
+    pub source: usize,
+    /// The last finished model, which the quick one has replaced.
+    pub earlier: Preset,
+}
+
+impl Tuning {
+    /// Rebuilds one that was saved, for [`Controller::resume`](crate::Controller::resume).
+    pub fn new(source: usize, earlier: Preset) -> Self {
+        Self { source, earlier }
+    }
 }
 
 /// Whether the worker keeps up. Whatever it does, the last model plays on.

@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::audio_side::LONGEST_CAPTURE_SECONDS;
-use super::learner::{Learner, Task};
+use super::learner::Learner;
 use super::link::{Inlet, Note};
-use super::state::{Recording, Shared, State};
+use super::state::{Recording, Shared, State, Task};
 use crate::adapt::Adapter;
 use crate::separator::playable::Playable;
 use crate::signal::simd::without_denormals;

@@ -58,6 +58,26 @@ fn lessons_given_at_once_are_all_learned_and_a_rename_survives_them() {
 }
 
 #[test]
+fn tuning_that_was_cut_off_resumes_and_the_earlier_model_is_kept() {
+    let first = Controller::new(MONO.clone());
+    first.teach(0, example(RATE, &vec![high(RATE, 3.0, 5)])).unwrap();
+    first.teach(1, example(RATE, &vec![low(RATE, 4.0, 6)])).unwrap();
+    wait_until(|| first.checkpoint().1.is_some_and(|tuning| tuning.source == 1));
+    let (quick, tuning) = first.checkpoint();
+    assert!(!quick.is_tuned() && tuning.as_ref().unwrap().earlier == *MONO);
+    first.cancel();
+    assert_eq!(first.checkpoint(), (quick.clone(), None));
+
+    let second = Controller::new(STEREO.clone());
+    second.resume(Preset::from_bytes(&quick.to_bytes()).unwrap(), tuning);
+    assert!(second.undo() && second.checkpoint() == (MONO.clone(), None) && second.redo());
+    wait_until(|| second.status().activity == Activity::Idle);
+    let (tuned, tuning) = second.checkpoint();
+    assert!(tuned.is_tuned() && tuning.is_none() && tuned.sources()[1].seconds_taught() == 4.0);
+    assert!(second.undo() && second.preset() == *MONO && !second.undo());
+}
+
+#[test]
 fn a_silent_capture_and_one_cut_off_by_a_load_change_nothing() {
     let (controller, mut engine) = start(&MONO, RATE, 1, fixed());
     engine.set_capture(Some(1));
