@@ -3,9 +3,25 @@
 use std::sync::Arc;
 
 use super::source::{Source, SourceKind, checked_name, same_name};
-use super::{Basis, LAGS, Model};
+use super::{Basis, LAGS, Model, Preset};
 use crate::signal::rows::Rows;
 use crate::{Error, MAX_SOURCES, MIN_SOURCES};
+
+impl Preset {
+    /// A copy that holds no recordings, and separates just the same. Its [`Taught`](SourceKind::Taught)
+    /// sources become [`Factory`](SourceKind::Factory) ones, so a later lesson has only their bases to go by.
+    #[must_use]
+    pub fn without_examples(&self) -> Self {
+        let mut model = Model::clone(&self.0);
+        for source in &mut model.sources {
+            source.example = None;
+            if source.kind == SourceKind::Taught {
+                source.kind = SourceKind::Factory;
+            }
+        }
+        model.into()
+    }
+}
 
 impl Model {
     pub(crate) fn rename(&mut self, source: usize, name: &str) -> Result<(), Error> {

@@ -22,6 +22,16 @@ fn the_frozen_version_1_preset_opens_whole_and_separates() {
 }
 
 #[test]
+fn a_preset_without_its_examples_holds_no_audio_and_separates_the_same() {
+    let whole = Preset::from_bytes(VERSION_1).unwrap();
+    let bytes = whole.without_examples().to_bytes();
+    let names_an_example = |bytes: &[u8]| bytes.windows(8).any(|text| text == b".example");
+    assert!(names_an_example(VERSION_1) && !names_an_example(&bytes));
+    let (bare, truth) = (Preset::from_bytes(&bytes).unwrap(), [vec![low(8000, 3.0, 10)], vec![high(8000, 3.0, 11)]]);
+    assert_eq!(score(&bare, 8000, fixed(), &truth), score(&whole, 8000, fixed(), &truth));
+}
+
+#[test]
 fn damaged_and_newer_presets_are_refused_with_the_cause() {
     let bytes = STEREO.to_bytes();
     let refusal = |bytes: &[u8]| Preset::from_bytes(bytes).unwrap_err();
