@@ -26,6 +26,8 @@ impl Error {
             ErrorKind::IsADirectory => "this is a folder, not a file",
             ErrorKind::NotADirectory => "part of this path is a file, not a folder",
             ErrorKind::UnexpectedEof => "the file ends in the middle of its header",
+            // A sharing or lock violation, which has no kind of its own.
+            _ if cfg!(windows) && matches!(error.raw_os_error(), Some(32 | 33)) => "another program has the file open",
             _ => return Self::new(path, error),
         };
         Self::new(path, cause)

@@ -23,6 +23,9 @@ pub use staged::{NewFolder, check_writable, discard_unfinished, write_atomically
 pub use taught::{find_preset, load_preset, read_example, read_example_with_progress, save_preset};
 pub use write::{Encoding, Finished, Writer};
 
+/// The most channels that a file may have. One engine takes [`unbraid::MAX_CHANNELS`] of them.
+pub const MAX_FILE_CHANNELS: usize = 32;
+
 /// What a file says about its samples, and passes on to the files made from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Spec {

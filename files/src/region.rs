@@ -5,7 +5,7 @@ use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use crate::{Error, Result};
+use crate::{Error, Reader, Result};
 
 /// Over a year, and far below where frame counts would overflow.
 const MAX_SECONDS: f64 = 10_000.0 * 3600.0;
@@ -77,9 +77,17 @@ pub struct Clip {
 }
 
 impl Clip {
+    pub fn whole(path: impl Into<PathBuf>) -> Self {
+        Self { path: path.into(), region: None }
+    }
+
+    pub fn open(&self) -> Result<Reader> {
+        Reader::open_region(&self.path, self.region)
+    }
+
     /// Reads `FILE` or `FILE@START-END`. A file that exists under the whole name wins.
     pub fn parse(text: &OsStr) -> Result<Self> {
-        let whole = Self { path: text.into(), region: None };
+        let whole = Self::whole(text);
         let bytes = text.as_encoded_bytes();
         let Some(at) = bytes.iter().rposition(|&byte| byte == b'@').filter(|_| !whole.path.exists()) else {
             return Ok(whole);
@@ -87,7 +95,7 @@ impl Clip {
         // SAFETY: the bytes come from an `OsStr` and are cut just before an ASCII character.
         let path = Path::new(unsafe { OsStr::from_encoded_bytes_unchecked(&bytes[..at]) });
         match String::from_utf8_lossy(&bytes[at + 1..]).parse() {
-            Ok(region) => Ok(Self { path: path.to_owned(), region: Some(region) }),
+            Ok(region) => Ok(Self { region: Some(region), ..Self::whole(path) }),
             Err(cause) if path.is_file() => Err(Error::new(path, cause)),
             Err(_) => Ok(whole),
         }

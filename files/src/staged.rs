@@ -12,12 +12,16 @@ use crate::{Error, Result};
 
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
+/// Held while a set of files takes its names, so that an exit waits for all of them.
+static COMMITTING: Mutex<()> = Mutex::new(());
+
 fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Deletes every output still being written, for a process about to exit without unwinding.
 pub fn discard_unfinished() {
+    let _no_commit = COMMITTING.lock();
     for path in unfinished().drain(..) {
         let _ = fs::remove_file(path);
     }
@@ -69,6 +73,65 @@ impl Staged {
     pub(crate) fn commit(self) -> io::Result<()> {
         self.temporary.persist(&self.destination).map_err(|failure| failure.error)
     }
+
+    /// Commits in a way that can be undone, by moving the old file aside first.
+    fn commit_keeping_old(self, replaced: &mut Vec<Replaced>) -> io::Result<()> {
+        let destination = self.destination.clone();
+        if destination.is_dir() {
+            return Err(io::ErrorKind::IsADirectory.into());
+        }
+        let old = self.temporary.with_extension("old");
+        match fs::rename(&destination, &old) {
+            Ok(()) => {
+                replaced.push(Replaced { destination, old: Some(old) });
+                self.commit()
+            }
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                self.commit().map(|()| replaced.push(Replaced { destination, old: None }))
+            }
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// A name that has been given to a new file, and where its old file waits.
+struct Replaced {
+    destination: PathBuf,
+    old: Option<PathBuf>,
+}
+
+impl Replaced {
+    fn undo(&self) -> io::Result<()> {
+        match &self.old {
+            Some(old) => fs::rename(old, &self.destination),
+            None => fs::remove_file(&self.destination),
+        }
+    }
+}
+
+/// Gives every file its name or, if one cannot have it, puts the old files back. Each comes with its path for messages.
+pub(crate) fn commit_together(files: Vec<(PathBuf, Staged)>) -> Result<()> {
+    let _committing = COMMITTING.lock();
+    let (count, mut replaced) = (files.len(), Vec::new());
+    for (index, (path, staged)) in files.into_iter().enumerate() {
+        // Nothing can fail after the last, so it replaces its old file in one step.
+        let committed = if index + 1 == count { staged.commit() } else { staged.commit_keeping_old(&mut replaced) };
+        if let Err(error) = committed {
+            let stuck: Vec<_> = replaced.iter().rev().filter(|file| file.undo().is_err()).collect();
+            let failure = Error::io(&path, &error);
+            return Err(match stuck.first() {
+                None => failure,
+                Some(Replaced { destination, old }) => {
+                    let kept = old.as_ref().map(|old| format!("; the old file is {}", old.display()));
+                    Error::new(destination, format!("could not be put back ({failure}){}", kept.unwrap_or_default()))
+                }
+            });
+        }
+    }
+    for old in replaced.into_iter().filter_map(|file| file.old) {
+        let _ = fs::remove_file(old);
+    }
+    Ok(())
 }
 
 /// Tries `path`, whose folder must exist, so that long work does not end in a refusal.

@@ -7,6 +7,7 @@ mod aiff;
 mod bytes;
 mod caf;
 mod compressed;
+mod ixml;
 mod mp4;
 mod pcm;
 mod wav;
@@ -16,10 +17,10 @@ use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
 
 use symphonia::core::io::MediaSource;
-use unbraid::{Audio, MAX_CHANNELS, SAMPLE_RATES};
+use unbraid::{Audio, SAMPLE_RATES};
 
 use crate::error::{invalid, unsupported};
-use crate::{Error, Region, Result, Spec, format_time};
+use crate::{Error, MAX_FILE_CHANNELS, Region, Result, Spec, format_time};
 use bytes::Bytes;
 use compressed::{Compressed, Stated};
 use pcm::{Layout, Pcm};
@@ -60,6 +61,7 @@ pub struct Reader {
     path: PathBuf,
     decoder: Decoder,
     spec: Spec,
+    channel_names: Vec<Option<String>>,
     region: Option<Region>,
     /// The file's frame that the decoder gives next.
     position: u64,
@@ -118,8 +120,9 @@ impl Reader {
         let mut magic = Vec::new();
         bytes.at(0)?.take(12).read_to_end(&mut magic)?;
         magic.resize(12, 0);
+        let mut ixml = Vec::new();
         let contents = match (&magic[..4], &magic[8..]) {
-            (b"RIFF" | b"RIFX" | b"RF64" | b"BW64", b"WAVE") => wav::contents(&mut bytes)?,
+            (b"RIFF" | b"RIFX" | b"RF64" | b"BW64", b"WAVE") => wav::contents(&mut bytes, &mut ixml)?,
             (b"RIFF", b"AVI ") => return Err(unsupported("AVI")),
             (b"FORM", b"AIFF" | b"AIFC") => Contents::Pcm(aiff::layout(&mut bytes)?),
             (b"caff", _) => caf::layout(&mut bytes)?.map_or(Contents::Compressed(Stated::default()), Contents::Pcm),
@@ -140,7 +143,18 @@ impl Reader {
             }
         };
         let block = vec![Vec::new(); spec.channels];
-        Ok(Self { path: path.to_owned(), decoder, spec, region: None, position: 0, start: 0, end: u64::MAX, block })
+        let channel_names = ixml::channel_names(&ixml, spec.channels);
+        Ok(Self {
+            path: path.to_owned(),
+            decoder,
+            spec,
+            channel_names,
+            region: None,
+            position: 0,
+            start: 0,
+            end: u64::MAX,
+            block,
+        })
     }
 
     pub fn path(&self) -> &Path {
@@ -149,6 +163,11 @@ impl Reader {
 
     pub fn spec(&self) -> Spec {
         self.spec
+    }
+
+    /// For each channel, the name of its track on the recorder, where the file has one.
+    pub fn channel_names(&self) -> &[Option<String>] {
+        &self.channel_names
     }
 
     /// How many frames there are to read in all. A compressed file may not say, or may be wrong.
@@ -243,8 +262,8 @@ fn keep_frames(block: &mut [Vec<f32>], first: u64, wanted: std::ops::Range<u64>)
 }
 
 fn check_limits(Spec { sample_rate, channels, .. }: Spec) -> io::Result<()> {
-    if !(1..=MAX_CHANNELS).contains(&channels) {
-        return Err(invalid(format!("the file has {channels} channels; the limit is 1 to {MAX_CHANNELS}")));
+    if !(1..=MAX_FILE_CHANNELS).contains(&channels) {
+        return Err(invalid(format!("the file has {channels} channels; the limit is 1 to {MAX_FILE_CHANNELS}")));
     }
     if !SAMPLE_RATES.contains(&sample_rate) {
         let (lowest, highest) = SAMPLE_RATES.into_inner();

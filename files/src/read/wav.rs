@@ -1,11 +1,11 @@
 //! The headers of WAV, RIFX, RF64, BW64 and Broadcast Wave files.
 
-use std::io;
+use std::io::{self, Read};
 
-use super::Contents;
 use super::bytes::{Bytes, MAX_CHUNKS, Order, too_many_chunks};
 use super::compressed::Stated;
 use super::pcm::{Coding, Layout};
+use super::{Contents, ixml};
 use crate::error::{invalid, unsupported};
 use crate::{Spec, Timestamp};
 
@@ -21,7 +21,8 @@ struct Format {
     width: usize,
 }
 
-pub(super) fn contents(bytes: &mut Bytes) -> io::Result<Contents> {
+/// Also fills `ixml` with the chunk of that name.
+pub(super) fn contents(bytes: &mut Bytes, ixml: &mut Vec<u8>) -> io::Result<Contents> {
     let order = if &bytes.array(0)? == b"RIFX" { Order::Big } else { Order::Little };
     let (mut format, mut data, mut timestamp, mut frames) = (None, None, None, None);
     let mut long_sizes = Vec::new();
@@ -48,6 +49,7 @@ pub(super) fn contents(bytes: &mut Bytes) -> io::Result<Contents> {
             b"fmt " if format.is_none() => format = Some(read_format(bytes, body, size, order)?),
             b"fact" if size >= 4 => frames = bytes.number::<4>(body, order).ok(),
             b"bext" if size >= Timestamp::BEXT_OFFSET as u64 + 26 => timestamp = read_timestamp(bytes, body).ok(),
+            b"iXML" if ixml.is_empty() => _ = bytes.at(body)?.take(size.min(ixml::MAX_BYTES)).read_to_end(ixml)?,
             b"data" if data.is_none() => {
                 // Some writers that lack RF64 let the size wrap around at 4 GB.
                 if size > 0 && long_sizes.is_empty() {

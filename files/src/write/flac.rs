@@ -10,7 +10,9 @@ use flacenc::error::{Verified, Verify};
 use flacenc::source::{Context, Fill, FrameBuf};
 
 use crate::Spec;
+use crate::error::invalid;
 
+const MAX_CHANNELS: usize = 8;
 const BLOCK_FRAMES: usize = 4096;
 /// flacenc describes no faster stream, though FLAC allows it and the samples encode the same.
 const HIGHEST_DESCRIBED_RATE: u32 = 96_000;
@@ -31,6 +33,9 @@ fn failed(error: impl Display) -> io::Error {
 
 impl Flac {
     pub(super) fn new(file: File, spec: Spec, bits: usize) -> io::Result<Self> {
+        if spec.channels > MAX_CHANNELS {
+            return Err(invalid(format!("FLAC holds {MAX_CHANNELS} channels at most, not {}; use WAV", spec.channels)));
+        }
         let described_rate = spec.sample_rate.min(HIGHEST_DESCRIBED_RATE) as usize;
         let mut flac = Self {
             file: BufWriter::with_capacity(1 << 16, file),

@@ -5,10 +5,10 @@ mod quantiser;
 mod wav;
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use crate::staged::{Staged, sync_folder_of};
+use crate::staged::{Staged, commit_together, sync_folder_of};
 use crate::{Error, Result, Spec};
 use flac::Flac;
 use quantiser::Quantiser;
@@ -122,9 +122,25 @@ pub struct Finished {
 }
 
 impl Finished {
+    /// A file of any kind, to be committed with audio files. Its folder must exist.
+    pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let staged = Staged::create(path).and_then(|(mut file, staged)| file.write_all(bytes).map(|()| staged));
+        let staged = staged.map_err(|error| Error::io(path, &error))?;
+        Ok(Self { path: path.to_owned(), staged: Some(staged), warning: None })
+    }
+
+    /// Gives all the files their names, or leaves all the old ones. Returns warnings about clipping.
+    pub fn commit_all(files: impl IntoIterator<Item = Self>) -> Result<Vec<String>> {
+        let (mut staged, mut warnings) = (Vec::new(), Vec::new());
+        for file in files {
+            staged.extend(file.staged.map(|staged| (file.path, staged)));
+            warnings.extend(file.warning);
+        }
+        commit_together(staged).map(|()| warnings)
+    }
+
     /// Gives the file its name. Returns a warning if it clipped.
     pub fn commit(self) -> Result<Option<String>> {
-        self.staged.map_or(Ok(()), Staged::commit).map_err(|error| Error::io(&self.path, &error))?;
-        Ok(self.warning)
+        Ok(Self::commit_all([self])?.pop())
     }
 }

@@ -154,6 +154,24 @@ fn adpcm_keeps_its_timestamp() {
     assert_eq!(reader.spec().timestamp.unwrap().frames_since_midnight, 77);
 }
 
+#[test]
+fn channels_have_the_names_of_their_ixml_tracks() {
+    let track = |place: u32, name: &str| {
+        format!(
+            "<TRACK><CHANNEL_INDEX>7</CHANNEL_INDEX><INTERLEAVE_INDEX>{place}</INTERLEAVE_INDEX><NAME>{name}</NAME></TRACK>"
+        )
+    };
+    let tracks =
+        [track(4, "Zoë &amp; Al"), track(1, " Boom "), track(2, ""), track(0, "none"), track(5, "none")].concat();
+    let whole = format!("<?xml version=\"1.0\"?>\n<BWFXML><TRACK_LIST>{tracks}</TRACK_LIST></BWFXML>  \0\0");
+    for (text, names) in [(&whole[..], [Some("Boom"), None, None, Some("Zoë & Al")]), (&whole[..60], [None; 4])] {
+        let ixml = chunk(b"iXML", text.len() as u32, text.as_bytes());
+        let bytes = wav(&[format(1, 4, 48_000, 16), chunk(b"data", 8, &SAMPLES), ixml]);
+        let reader = Reader::from_bytes("take.wav".as_ref(), bytes).unwrap();
+        assert_eq!(reader.channel_names(), names.map(|name| name.map(str::to_owned)));
+    }
+}
+
 /// Code 8 triples the step size, and Symphonia's decoder lets it overflow: a panic where overflow is checked.
 #[test]
 fn adpcm_whose_step_overflows_is_refused_or_stays_in_range() {
@@ -176,7 +194,7 @@ fn refusals_give_the_cause() {
         (with(format(0xfffe, 1, 48_000, 16)), "format is too short"),
         (wav(&[mono()])[..24].to_vec(), "middle of its header"),
         (wav(&vec![chunk(b"JUNK", 0, &[]); 10_001]), "more than 10000 chunks"),
-        (with(format(1, 9, 48_000, 16)), "9 channels; the limit is 1 to 8"),
+        (with(format(1, 33, 48_000, 16)), "33 channels; the limit is 1 to 32"),
         (with(format(1, 0, 48_000, 16)), "0 channels"),
         (with(format(1, 1, 384_000, 16)), "384000 Hz; the limit is 8000 to 192000"),
         (with(format(1, 1, 48_000, 0)), "0-bit"),

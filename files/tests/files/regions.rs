@@ -24,8 +24,8 @@ fn a_file_name_may_hold_an_at_sign() {
     let path = folder.path().join("me@1-2");
     std::fs::write(&path, "").unwrap();
     let parse = |suffix: &str| Clip::parse(format!("{}{suffix}", path.display()).as_ref());
-    assert_eq!(parse("").unwrap(), Clip { path: path.clone(), region: None });
-    assert_eq!(parse("@3-").unwrap(), Clip { path: path.clone(), region: Some(Region { start: 3.0, end: None }) });
+    assert_eq!(parse("").unwrap(), Clip::whole(&path));
+    assert_eq!(parse("@3-").unwrap(), Clip { region: Some(Region { start: 3.0, end: None }), ..Clip::whole(&path) });
     assert!(parse("@3").unwrap_err().to_string().contains("is not a region"));
 }
 

@@ -1,6 +1,6 @@
 use std::fs;
 
-use unbraid_files::{Encoding, NewFolder, Reader, Spec, Timestamp, Writer, write_atomically};
+use unbraid_files::{Encoding, Finished, NewFolder, Reader, Spec, Timestamp, Writer, write_atomically};
 
 use crate::{decode, tone, write};
 
@@ -70,6 +70,34 @@ fn an_abandoned_output_leaves_the_old_file_and_no_folder() {
     }
     assert_eq!(fs::read(&old).unwrap(), b"precious");
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn a_set_of_files_is_all_old_or_all_new_whichever_cannot_be_replaced() {
+    for blocked in [Some("b"), Some("c"), Some("d"), None] {
+        let folder = tempfile::tempdir().unwrap();
+        let paths = ["a", "new", "b", "c", "d"].map(|name| folder.path().join(name));
+        paths.iter().filter(|path| !path.ends_with("new")).for_each(|path| fs::write(path, "old").unwrap());
+        let files = paths.each_ref().map(|path| Finished::from_bytes(path, b"new").unwrap());
+        if let Some(path) = blocked.map(|name| folder.path().join(name)) {
+            fs::remove_file(&path).and_then(|()| fs::create_dir(&path)).unwrap();
+        }
+        let failure = Finished::commit_all(files).err().map(|error| error.to_string());
+        assert_eq!(failure.is_some(), blocked.is_some(), "{failure:?}");
+        let found = fs::read_dir(folder.path()).unwrap().flat_map(|entry| fs::read_to_string(entry.unwrap().path()));
+        assert_eq!(found.collect::<Vec<_>>(), if blocked.is_some() { vec!["old"; 3] } else { vec!["new"; 5] });
+    }
+}
+
+#[test]
+fn a_wav_holds_32_channels_and_flac_says_that_it_cannot() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("wide");
+    let channels: Vec<_> = (1..=32).map(|channel| tone(100, 0.01 * channel as f32)).collect();
+    write(&path, Spec::new(8000, 32), Encoding::Float, &channels);
+    assert_eq!(Reader::open(&path).unwrap().read_all().unwrap().channels, channels);
+    let refusal = Writer::create(&path, Spec::new(8000, 9), Encoding::Flac24).err().unwrap();
+    assert!(refusal.to_string().contains("FLAC holds 8 channels at most"));
 }
 
 #[test]

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use unbraid::MAX_CHANNELS;
-use unbraid_files::{Encoding, Error, NewFolder, Spec, Writer, check_writable, stem_file_names};
+use unbraid_files::{
+    Encoding, Error, Finished, MAX_FILE_CHANNELS, NewFolder, Spec, Writer, check_writable, stem_file_names,
+};
 
 use crate::plot::Spectrogram;
 
@@ -108,7 +109,7 @@ impl StemWriter {
         remix: impl Fn(usize) -> &'a [f32],
     ) -> Result<()> {
         let count = self.channels;
-        let gather = |channel: &dyn Fn(usize) -> &'a [f32]| -> [&[f32]; MAX_CHANNELS] {
+        let gather = |channel: &dyn Fn(usize) -> &'a [f32]| -> [&[f32]; MAX_FILE_CHANNELS] {
             std::array::from_fn(|index| if index < count { channel(index) } else { &[] })
         };
         for (source, writer) in self.stems.iter_mut().enumerate() {
@@ -147,6 +148,6 @@ impl StemWriter {
         if let Some((plot, path)) = self.plot {
             save_plot(&path, plot)?;
         }
-        Ok(finished.into_iter().filter_map(|file| file.commit().transpose()).collect::<Result<_, _>>()?)
+        Ok(Finished::commit_all(finished)?)
     }
 }

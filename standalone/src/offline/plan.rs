@@ -61,7 +61,7 @@ impl Planner<'_> {
             path.as_ref().map(resolve).transpose()
         };
         let outputs = Outputs { stems: output(&take.stems)?, remix: output(&take.remix)?, ..Outputs::default() };
-        Ok(Job { input: Clip { path: input, region: None }, script: self.script(take)?, outputs })
+        Ok(Job { input: Clip::whole(input), script: self.script(take)?, outputs })
     }
 
     fn script(&mut self, take: &Take) -> Result<Script, Fault> {

@@ -127,11 +127,8 @@ impl App {
             spare_existing_stems(&mut outputs, &source_names(&preset), &path);
             let place = outputs.stems.as_ref().or(outputs.remix.as_ref()).unwrap_or(&path);
             let done = format!("Exported to {}.", place.display());
-            let job = Job {
-                input: Clip { path, region: None },
-                script: Script::fixed(preset, controls.settings, gains),
-                outputs,
-            };
+            let job =
+                Job { input: Clip::whole(path), script: Script::fixed(preset, controls.settings, gains), outputs };
             protect_inputs([&job.input.path], job.output_paths())?;
             Ok(notify([vec![done], job.run(progress)?].concat().join(" ")))
         });

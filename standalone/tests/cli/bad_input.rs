@@ -10,14 +10,14 @@ fn files_that_are_not_usable_audio() {
     scene.write("empty.wav", "");
     scene.write("notes.wav", "Dear guest, thank you for coming.");
     scene.write("song.wv", "wvpk, as WavPack files begin");
-    scene.write_audio("nine.wav", Spec::new(RATE, 9), &vec![vec![0.1; 9]; 9]);
+    scene.write_audio("wide.wav", Spec::new(RATE, 33), &vec![vec![0.1; 9]; 33]);
     scene.write_audio("fast.wav", Spec::new(384_000, 1), &[vec![0.1; 9]]);
     for (input, cause) in [
         ("missing.wav", "missing.wav: no such file"),
         ("empty.wav", "empty.wav: the file is empty"),
         ("notes.wav", "notes.wav: this is not an audio file"),
         ("song.wv", "song.wv: WavPack"),
-        ("nine.wav", "nine.wav: the file has 9 channels; the limit is 1 to 8"),
+        ("wide.wav", "wide.wav: the file has 33 channels; the limit is 1 to 32"),
         ("fast.wav", "fast.wav: the sample rate is 384000 Hz"),
         (".", "folder"),
         ("mix.wav@1:30-1:45", "mix.wav: the region 1:30-1:45 goes past the end"),

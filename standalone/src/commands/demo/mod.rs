@@ -47,7 +47,7 @@ pub fn run(args: &Args) -> Result<()> {
         (11..).zip(Instrument::ALL).map(|(seed, instrument)| instrument.improvise(DUET_SECONDS, seed)).collect();
     let duet = mix(&parts[0], &parts[1]);
     let job = Job {
-        input: Clip { path: folder.join("duet.wav"), region: None },
+        input: Clip::whole(folder.join("duet.wav")),
         script: Script::fixed(preset, Settings::default(), [1.0; MAX_SOURCES]),
         outputs: Outputs {
             stems: Some(folder.join("stems")),
