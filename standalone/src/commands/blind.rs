@@ -5,8 +5,9 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use unbraid::blind::{Excerpts, Model, Options, Spatial, Start};
 use unbraid::{Audio, Format};
-use unbraid_files::{Clip, NewFolder, Reader, check_writable};
+use unbraid_files::{Clip, NewFolder, check_writable};
 
+use super::save::SaveFlags;
 use crate::offline::{Outputs, StemWriter, protect_inputs};
 use crate::plot;
 use crate::terminal::{self, Bar};
@@ -66,7 +67,7 @@ pub fn separate(input: &Clip, options: &Options, gains: &[f32], outputs: &Output
     let model = fit(input, &excerpts, options)?;
     drop(excerpts);
 
-    let mut reader = Reader::open_region(&input.path, input.region)?;
+    let mut reader = input.open()?;
     let mut writer = StemWriter::create(outputs, &names, reader.spec(), Some(frames))?;
     let (bar, mut filter, mut done) =
         (Bar::new(format_args!("Separating {}", input.path.display())), model.filter(), 0);
@@ -85,7 +86,8 @@ pub fn separate(input: &Clip, options: &Options, gains: &[f32], outputs: &Output
     Ok(())
 }
 
-pub fn learn(input: &Clip, options: &Options, output: &Path, plot: Option<&Path>) -> Result<()> {
+pub fn learn(input: &Clip, options: &Options, save: &SaveFlags, plot: Option<&Path>) -> Result<()> {
+    let output = save.output.as_path();
     let (names, extras) = (source_names(options), Outputs { plot: plot.map(Path::to_owned), ..Outputs::default() });
     protect_inputs([&input.path], [output].into_iter().chain(plot))?;
     let _folder = NewFolder::for_file(output)?;
@@ -97,16 +99,16 @@ pub fn learn(input: &Clip, options: &Options, output: &Path, plot: Option<&Path>
     ensure!(excerpts.frames() > 0, "{name}: the recording is silent, so there are no sources to find");
     let model = fit(input, &excerpts, options)?;
     let bar = Bar::new("Learning");
-    let learned = model.learn(&excerpts, &mut |done| bar.update(done));
+    let learned = model.learn(&excerpts, &mut |done| bar.update(done)).with_context(|| name.to_string())?;
     drop(bar);
-    super::learn::save(&learned.with_context(|| name.to_string())?, output)?;
+    save.save(&learned.preset, &learned.warnings)?;
     plot.map_or(Ok(()), |path| plot::blind::save(path, &model, &names, None))
 }
 
 /// Also returns the input's length in frames.
 fn read_excerpts(input: &Clip) -> Result<(Audio, u64)> {
     let name = input.path.display();
-    let mut reader = Reader::open_region(&input.path, input.region)?;
+    let mut reader = input.open()?;
     let format = Format { sample_rate: reader.spec().sample_rate, channels: reader.spec().channels };
     let (bar, mut excerpts, mut frames) = (Bar::new(format_args!("Reading {name}")), Excerpts::new(format)?, 0);
     while let Some(block) = reader.read()? {

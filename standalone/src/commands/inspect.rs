@@ -9,6 +9,9 @@ use unbraid_files::find_preset;
 use super::flags::number_in;
 use crate::terminal::{self, table};
 
+const HOLDS_AUDIO: &str = "\nThis preset holds up to 29 s of each recording, voices included. \
+To share it without them:\n  unbraid learn --from PRESET --without-examples -o COPY";
+
 /// Describe a preset: its sources, how well they separate and where they are
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,21 +49,23 @@ pub fn describe(path: &Path, preset: &Preset, mic_distance: Option<f32>) -> Stri
     let rows: Vec<_> = preset.sources().iter().enumerate().map(row).collect();
     let is_filled = |column: &usize| rows.iter().any(|row| !row[*column].is_empty());
     let filled = |row: &[String; 7]| (0..row.len()).filter(is_filled).map(|column| row[column].clone()).collect();
+    let holds_audio = preset.sources().iter().any(|source| source.kind() == SourceKind::Taught);
     format!(
-        "{}: {} sources, {} bases on {} bands, {}\n{}",
+        "{}: {} sources, {} bases on {} bands, {}\n{}{}",
         path.display(),
         rows.len(),
         preset.basis_count(),
         preset.band_centres_hz().len(),
         if preset.is_tuned() { "tuned" } else { "not tuned" },
         table([&header].into_iter().chain(&rows).map(filled).collect()),
+        if holds_audio { HOLDS_AUDIO } else { "" },
     )
 }
 
 fn origin(source: &Source) -> String {
     match source.kind() {
         SourceKind::Rest => "follows the input".to_owned(),
-        SourceKind::Factory => "factory recordings".to_owned(),
+        SourceKind::Factory => "recordings not kept".to_owned(),
         SourceKind::Empty => "nothing yet".to_owned(),
         _ => format!("{:.1} s", source.seconds_taught()),
     }

@@ -4,12 +4,12 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use unbraid::{Example, Learned, Lesson, MAX_SOURCES, MIN_SOURCES, SourceKind, Training};
+use unbraid::{Example, Lesson, MAX_SOURCES, MIN_SOURCES, SourceKind, Training};
 use unbraid_files::session::same_name;
-use unbraid_files::{Clip, NewFolder, Reader, check_writable, find_preset, read_example_with_progress, save_preset};
+use unbraid_files::{Clip, NewFolder, check_writable, find_preset, read_example_with_progress};
 
 use super::blind::{self, BlindFlags};
-use super::inspect;
+use super::save::SaveFlags;
 use crate::interrupt;
 use crate::offline::protect_inputs;
 use crate::terminal::{self, Bar};
@@ -29,9 +29,8 @@ pub struct Args {
     /// With --blind, one FILE in which all the sources sound
     #[arg(value_name = "NAME=FILE", required_unless_present = "from")]
     examples: Vec<OsString>,
-    /// The preset to write
-    #[arg(short, long, value_name = "PRESET")]
-    output: PathBuf,
+    #[command(flatten)]
+    save: SaveFlags,
     /// Add a source named "rest" for all that was not taught
     #[arg(long)]
     rest: bool,
@@ -62,17 +61,23 @@ pub fn run(args: &Args) -> Result<()> {
         let [input] = &args.examples[..] else {
             bail!("--blind takes one FILE, in which all the sources sound");
         };
-        return blind::learn(&Clip::parse(input)?, &options, &args.output, args.plot.as_deref());
+        return blind::learn(&Clip::parse(input)?, &options, &args.save, args.plot.as_deref());
+    }
+    if let Some(from) =
+        args.from.as_ref().filter(|_| args.save.without_examples && args.examples.is_empty() && !args.rest)
+    {
+        protect_inputs([from], [&args.save.output])?;
+        return args.save.save(&find_preset(from)?, &[]);
     }
     let sources = group_by_name(&args.examples)?;
     let clips = || sources.iter().flat_map(|(_, clips)| clips);
-    protect_inputs(clips().map(|clip| &clip.path), [&args.output])?;
+    protect_inputs(clips().map(|clip| &clip.path), [&args.save.output])?;
     let mut lesson = start_lesson(args, &sources)?;
     for clip in clips() {
-        Reader::open_region(&clip.path, clip.region)?;
+        clip.open()?;
     }
-    let _folder = NewFolder::for_file(&args.output)?;
-    check_writable(&args.output)?;
+    let _folder = NewFolder::for_file(&args.save.output)?;
+    check_writable(&args.save.output)?;
 
     for (name, clips) in &sources {
         let taught = lesson.teach(name, read_example(clips)?);
@@ -87,16 +92,7 @@ pub fn run(args: &Args) -> Result<()> {
         let bar = Bar::new("Learning");
         lesson.tuned(&mut |done| bar.update(done))?
     };
-    save(&learned, &args.output)
-}
-
-/// Saves a new preset and says how well its sources separate.
-pub fn save(learned: &Learned, path: &Path) -> Result<()> {
-    ensure!(!interrupt::requested(), unbraid::Error::Cancelled);
-    save_preset(path, &learned.preset)?;
-    terminal::say(inspect::describe(path, &learned.preset, None));
-    learned.warnings.iter().for_each(terminal::warn);
-    Ok(())
+    args.save.save(&learned.preset, &learned.warnings)
 }
 
 /// Refuses a wrong number of sources before any example is read.

@@ -14,6 +14,7 @@ mod manual;
 mod onsets;
 mod presets;
 mod render;
+mod save;
 mod separate;
 
 use anyhow::Result;

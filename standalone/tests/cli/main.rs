@@ -7,5 +7,5 @@ mod jack;
 mod learn;
 mod measure;
 mod render;
-mod scene;
 mod separate;
+mod test_folder;

@@ -1,4 +1,4 @@
-use crate::scene::*;
+use crate::test_folder::*;
 
 const FROZEN: &str = include_str!("../fixtures/session-1.toml");
 
@@ -12,13 +12,13 @@ fn peak(samples: &[f32]) -> f32 {
 
 #[test]
 fn the_frozen_version_1_session_renders_its_moves_and_model_changes() {
-    let scene = Scene::taught();
-    scene.write("show.toml", FROZEN);
-    scene.succeed("render show.toml");
-    scene.succeed("separate mix.wav --preset duo.unbraid --no-adapt -o stems");
-    assert!(scene.bytes("out/one/low.wav") == scene.bytes("stems/low.wav"));
+    let folder = TestFolder::taught();
+    folder.write("show.toml", FROZEN);
+    folder.succeed("render show.toml");
+    folder.succeed("separate mix.wav --preset duo.unbraid --no-adapt -o stems");
+    assert!(folder.bytes("out/one/low.wav") == folder.bytes("stems/low.wav"));
 
-    let [remix, low, high] = ["out/one.wav", "stems/low.wav", "stems/high.wav"].map(|name| scene.samples(name));
+    let [remix, low, high] = ["out/one.wav", "stems/low.wav", "stems/high.wav"].map(|name| folder.samples(name));
     let quiet: Vec<f32> = low.iter().map(|sample| sample * 10f32.powf(-0.3)).collect();
     let halfway: Vec<f32> = quiet.iter().map(|sample| sample / 2.0).collect();
     for (start, end, expected, limit_db) in [
@@ -31,9 +31,9 @@ fn the_frozen_version_1_session_renders_its_moves_and_model_changes() {
         assert!(error < limit_db, "{error} dB from {start} s");
     }
 
-    let stems = ["low", "high", "voice", "noise"].map(|name| scene.samples(&format!("out/two/{name}.wav")));
+    let stems = ["low", "high", "voice", "noise"].map(|name| folder.samples(&format!("out/two/{name}.wav")));
     assert!(
-        error_db(&stems.iter().fold(vec![0.0; 32_000], |all, stem| sum(&all, stem)), &scene.samples("mix.wav"))
+        error_db(&stems.iter().fold(vec![0.0; 32_000], |all, stem| sum(&all, stem)), &folder.samples("mix.wav"))
             < -100.0
     );
     assert!(peak(during(&stems[2], 0.0, 1.0)) == 0.0 && peak(during(&stems[0], 1.0, 2.0)) == 0.0);
@@ -41,17 +41,17 @@ fn the_frozen_version_1_session_renders_its_moves_and_model_changes() {
 
 #[test]
 fn a_session_from_windows_renders_from_anywhere_at_the_latency_asked_for() {
-    let scene = Scene::taught();
+    let folder = TestFolder::taught();
     let text = "\u{feff}Version = 1\r\nPreset = \"..\\DUO.unbraid\"\r\nlatency = \"Live\"\r\n[[Take]]\r\nInput = \"..\\Mix.WAV\"\r\nStems = \"new\\take\"\r\ngain = { LOW = 3 }\r\n";
-    scene.write("show/session.toml", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
-    scene.succeed("render show --latency studio");
-    scene.succeed("separate mix.wav --preset duo.unbraid --latency studio -o stems");
-    assert!(scene.bytes("show/new/take/low.wav") == scene.bytes("stems/low.wav"));
+    folder.write("show/session.toml", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
+    folder.succeed("render show --latency studio");
+    folder.succeed("separate mix.wav --preset duo.unbraid --latency studio -o stems");
+    assert!(folder.bytes("show/new/take/low.wav") == folder.bytes("stems/low.wav"));
 }
 
 #[test]
 fn the_whole_session_is_checked_before_anything_is_written() {
-    let scene = Scene::taught();
+    let folder = TestFolder::taught();
     for (right, wrong, message) in [
         ("{ high = 0", "{ hihg = 0", "show.toml: line 15: there is no source \"hihg\"; did you mean \"high\"?"),
         ("strength", "strenght", "line 25: there is no take key \"strenght\"; did you mean \"strength\"?"),
@@ -62,7 +62,7 @@ fn the_whole_session_is_checked_before_anything_is_written() {
         ("out/one.wav", "mix.wav", "overwrite an input"),
         ("out/one.wav", "show.toml", "overwrite an input"),
     ] {
-        scene.write("show.toml", FROZEN.replace(right, wrong));
-        scene.refuse("render show.toml", &[message]);
+        folder.write("show.toml", FROZEN.replace(right, wrong));
+        folder.refuse("render show.toml", &[message]);
     }
 }

@@ -1,24 +1,24 @@
 use unbraid_files::{Reader, Spec, Timestamp};
 
-use crate::scene::*;
+use crate::test_folder::*;
 
 #[test]
 fn stems_are_separated_line_up_and_sum_to_the_input_at_every_latency() {
-    let scene = Scene::taught();
+    let folder = TestFolder::taught();
     for latency in ["live", "balanced", "studio"] {
-        scene.succeed(&format!("separate mix.wav --preset duo.unbraid -o stems --latency {latency}"));
-        let (low, high) = (scene.samples("stems/low.wav"), scene.samples("stems/high.wav"));
-        assert!(error_db(&sum(&low, &high), &scene.samples("mix.wav")) < -100.0);
+        folder.succeed(&format!("separate mix.wav --preset duo.unbraid -o stems --latency {latency}"));
+        let (low, high) = (folder.samples("stems/low.wav"), folder.samples("stems/high.wav"));
+        assert!(error_db(&sum(&low, &high), &folder.samples("mix.wav")) < -100.0);
         assert!(error_db(&low, &sound(LOW_HZ, RATE, 2.0)) < -12.0, "{latency}");
     }
 }
 
 #[test]
 fn the_same_input_gives_the_same_bytes_and_each_setting_changes_them() {
-    let scene = Scene::taught();
+    let folder = TestFolder::taught();
     let run = |flags: &str| {
-        scene.succeed(&format!("separate mix.wav --preset voice-noise -o stems {flags}"));
-        scene.bytes("stems/voice.wav")
+        folder.succeed(&format!("separate mix.wav --preset voice-noise -o stems {flags}"));
+        folder.bytes("stems/voice.wav")
     };
     let plain = run("");
     assert!(run("--seed 5") == plain);
@@ -29,25 +29,25 @@ fn the_same_input_gives_the_same_bytes_and_each_setting_changes_them() {
 
 #[test]
 fn the_remix_follows_the_gains_and_its_own_extension() {
-    let scene = Scene::taught();
-    scene.succeed("separate mix.wav --preset duo --format wav24 -o stems --gain HIGH=-inf --gain low=-6.0206dB --remix mixes/a.flac --plot a.png");
-    let half: Vec<f32> = scene.samples("stems/low.wav").iter().map(|sample| sample / 2.0).collect();
-    assert!(error_db(&scene.samples("mixes/a.flac"), &half) < -90.0);
-    assert!(scene.bytes("mixes/a.flac").starts_with(b"fLaC") && scene.bytes("a.png").starts_with(b"\x89PNG"));
+    let folder = TestFolder::taught();
+    folder.succeed("separate mix.wav --preset duo --format wav24 -o stems --gain HIGH=-inf --gain low=-6.0206dB --remix mixes/a.flac --plot a.png");
+    let half: Vec<f32> = folder.samples("stems/low.wav").iter().map(|sample| sample / 2.0).collect();
+    assert!(error_db(&folder.samples("mixes/a.flac"), &half) < -90.0);
+    assert!(folder.bytes("mixes/a.flac").starts_with(b"fLaC") && folder.bytes("a.png").starts_with(b"\x89PNG"));
 }
 
 #[test]
 fn stems_keep_the_input_s_shape_and_timestamp_however_short_it_is() {
-    let scene = Scene::taught();
+    let folder = TestFolder::taught();
     let timestamp = Some(Timestamp { frames_since_midnight: 123_456_789, origination: *b"2026-01-0210:00:00" });
     for (rate, channels, frames) in [(8000, 1, 1), (192_000, 2, 300), (44_100, 8, 5000)] {
         let (spec, input) = (Spec { timestamp, ..Spec::new(rate, channels) }, vec![vec![0.25; frames]; channels]);
-        scene.write_audio("in.wav", spec, &input);
-        scene.succeed("separate in.wav --preset duo.unbraid -o stems --plot stems/plot.png");
-        assert_eq!(Reader::open(&scene.path("stems/low.wav")).unwrap().spec(), spec);
+        folder.write_audio("in.wav", spec, &input);
+        folder.succeed("separate in.wav --preset duo.unbraid -o stems --plot stems/plot.png");
+        assert_eq!(Reader::open(&folder.path("stems/low.wav")).unwrap().spec(), spec);
         assert!(
             error_db(
-                &sum(&scene.channels("stems/low.wav").concat(), &scene.channels("stems/high.wav").concat()),
+                &sum(&folder.channels("stems/low.wav").concat(), &folder.channels("stems/high.wav").concat()),
                 &input.concat()
             ) < -90.0
         );
@@ -56,10 +56,10 @@ fn stems_keep_the_input_s_shape_and_timestamp_however_short_it_is() {
 
 #[test]
 fn several_inputs_get_a_folder_each_and_a_bad_one_stops_no_other() {
-    let scene = Scene::taught();
-    scene.write("other/mix.wav", scene.bytes("low.wav"));
-    scene.write("notes.wav", "not audio");
-    let output = scene
+    let folder = TestFolder::taught();
+    folder.write("other/mix.wav", folder.bytes("low.wav"));
+    folder.write("notes.wav", "not audio");
+    let output = folder
         .command("separate notes.wav mix.wav other/mix.wav@1-2 --preset duo.unbraid -o out --remix remix.wav")
         .output()
         .unwrap();
@@ -68,15 +68,18 @@ fn several_inputs_get_a_folder_each_and_a_bad_one_stops_no_other() {
         !output.status.success() && message.starts_with("error: notes.wav: ") && message.lines().count() == 1,
         "{message}"
     );
-    assert_eq!([scene.samples("out/mix/remix.wav").len(), scene.samples("out/mix-2/low.wav").len()], [32_000, 16_000]);
-    assert!(!scene.path("out/notes").exists());
+    assert_eq!(
+        [folder.samples("out/mix/remix.wav").len(), folder.samples("out/mix-2/low.wav").len()],
+        [32_000, 16_000]
+    );
+    assert!(!folder.path("out/notes").exists());
 }
 
 #[test]
 fn a_file_that_was_cut_short_separates_with_a_warning() {
-    let scene = Scene::taught();
-    scene.write("died.wav", &scene.bytes("mix.wav")[..50_001]);
-    let (_, warnings) = scene.succeed("separate died.wav --preset duo.unbraid -o stems");
+    let folder = TestFolder::taught();
+    folder.write("died.wav", &folder.bytes("mix.wav")[..50_001]);
+    let (_, warnings) = folder.succeed("separate died.wav --preset duo.unbraid -o stems");
     assert!(warnings.starts_with("warning: died.wav: "), "{warnings}");
-    assert_eq!(scene.samples("stems/low.wav").len(), scene.samples("died.wav").len());
+    assert_eq!(folder.samples("stems/low.wav").len(), folder.samples("died.wav").len());
 }

@@ -5,7 +5,7 @@ mod rig;
 use rig::*;
 use unbraid_files::Reader;
 
-use crate::scene::*;
+use crate::test_folder::*;
 
 fn mixture(seconds: f32) -> Vec<f32> {
     let mut noise = fastrand::Rng::with_seed(1);
@@ -26,8 +26,8 @@ fn reported_latency_frames(app: &App) -> usize {
 
 #[test]
 fn the_output_is_separated_has_no_gap_and_renders_as_it_was_heard() {
-    let (_turn, _server, scene) = (take_turn(), start_server(), Scene::taught());
-    let mut app = App::start(&scene, "--gain high=-inf --record show");
+    let (_turn, _server, folder) = (take_turn(), start_server(), TestFolder::taught());
+    let mut app = App::start(&folder, "--gain high=-inf --record show");
     app.wait_for_audio(1);
     let signal = mixture(3.0);
     let (dry, wet) = play_through(&signal);
@@ -39,8 +39,8 @@ fn the_output_is_separated_has_no_gap_and_renders_as_it_was_heard() {
     let worst = errors.fold(f32::MIN, f32::max);
     assert!(worst < -10.0, "the worst period is {worst} dB from the low sound");
 
-    scene.succeed("render show/session.toml");
-    let (recorded, rendered) = (scene.samples("show/take-1.wav"), scene.samples("show/out/take-1.wav"));
+    folder.succeed("render show/session.toml");
+    let (recorded, rendered) = (folder.samples("show/take-1.wav"), folder.samples("show/out/take-1.wav"));
     assert!(recorded[onset(&recorded)..].starts_with(&signal));
     let difference = error_db(&rendered[onset(&recorded)..][..signal.len()], heard);
     println!("worst period {worst:.1} dB; render against what was heard {difference:.1} dB");
@@ -49,9 +49,9 @@ fn the_output_is_separated_has_no_gap_and_renders_as_it_was_heard() {
 
 #[test]
 fn the_delay_is_the_reported_latency_to_the_sample() {
-    let (_turn, _server, scene) = (take_turn(), start_server(), Scene::taught());
+    let (_turn, _server, folder) = (take_turn(), start_server(), TestFolder::taught());
     for latency in ["live", "studio"] {
-        let app = App::start(&scene, &format!("--latency {latency}"));
+        let app = App::start(&folder, &format!("--latency {latency}"));
         app.wait_for_audio(1);
         let signal = mixture(0.3);
         let (dry, wet) = play_through(&signal);
@@ -61,40 +61,40 @@ fn the_delay_is_the_reported_latency_to_the_sample() {
 
 #[test]
 fn a_run_that_stops_dead_still_renders() {
-    let (_turn, _server, scene) = (take_turn(), start_server(), Scene::taught());
-    let app = App::start(&scene, "--record show");
+    let (_turn, _server, folder) = (take_turn(), start_server(), TestFolder::taught());
+    let app = App::start(&folder, "--record show");
     app.wait_for_audio(1);
     // Half a second of silence follows the signal, and that is all that may be lost.
     let signal = mixture(1.0);
     play_through(&[&signal[..], &[0.0; JACK_RATE as usize / 2]].concat());
     // This leaves the folder as a crash does. After a killed client, jackd takes 100 s to exit.
-    crate::scene::signal(&app.process.0, libc::SIGSTOP);
+    crate::test_folder::signal(&app.process.0, libc::SIGSTOP);
 
-    scene.succeed("render show/session.toml");
-    let rendered = scene.samples("show/out/take-1.wav");
+    folder.succeed("render show/session.toml");
+    let rendered = folder.samples("show/out/take-1.wav");
     assert!(error_db(&rendered[onset(&rendered)..][..signal.len()], &signal) < -90.0);
 }
 
 #[test]
 fn a_full_disk_ends_the_recording_but_not_the_sound() {
-    let (_turn, _server, scene) = (take_turn(), start_server(), Scene::taught());
-    let mut command = App::command(&scene, "--record show");
-    let room = scene.bytes("duo.unbraid").len().max(500_000) as u64;
+    let (_turn, _server, folder) = (take_turn(), start_server(), TestFolder::taught());
+    let mut command = App::command(&folder, "--record show");
+    let room = folder.bytes("duo.unbraid").len().max(500_000) as u64;
     limit_file_size(&mut command, room);
-    let mut app = App::spawn(&scene, command);
+    let mut app = App::spawn(&folder, command);
     wait_until("the disk is full", || !app.lines("stderr", "the recording has stopped").is_empty());
     let signal = mixture(0.3);
     assert!(play_through(&signal).1.iter().any(|sample| sample.abs() > 0.05));
     assert_eq!((app.stop(), app.lines("stderr", "error").len()), (Some(1), 1));
 
-    scene.succeed("render show/session.toml");
-    assert!(scene.samples("show/out/take-1.wav").len() as u64 + u64::from(JACK_RATE) > room / 8);
+    folder.succeed("render show/session.toml");
+    assert!(folder.samples("show/out/take-1.wav").len() as u64 + u64::from(JACK_RATE) > room / 8);
 }
 
 #[test]
 fn losing_the_server_gives_one_message_and_a_whole_recording_and_the_app_resumes() {
-    let (_turn, server, scene) = (take_turn(), start_server(), Scene::taught());
-    let mut app = App::start(&scene, "--record show");
+    let (_turn, server, folder) = (take_turn(), start_server(), TestFolder::taught());
+    let mut app = App::start(&folder, "--record show");
     let signal = mixture(0.5);
     app.wait_for_audio(1);
     play_through(&signal);
@@ -110,25 +110,25 @@ fn losing_the_server_gives_one_message_and_a_whole_recording_and_the_app_resumes
     let messages: Vec<_> = app.lines("stderr", "").into_iter().filter(|line| !line.starts_with("hint")).collect();
     assert!(messages.len() == 1 && messages[0].starts_with("warning: the JACK"), "{messages:?}");
     for take in ["show/take-1.wav", "show/take-2.wav"] {
-        let recorded = scene.samples(take);
+        let recorded = folder.samples(take);
         assert!(
             recorded[onset(&recorded)..].starts_with(&signal)
-                && Reader::open(&scene.path(take)).unwrap().warnings().is_empty()
+                && Reader::open(&folder.path(take)).unwrap().warnings().is_empty()
         );
     }
-    assert_eq!(scene.succeed("render show").0.lines().count(), 2);
+    assert_eq!(folder.succeed("render show").0.lines().count(), 2);
 }
 
 #[test]
 fn a_run_ends_when_its_time_is_up_and_silence_gets_a_hint() {
-    let (_turn, scene) = (take_turn(), Scene::taught());
-    let mut app = App::start(&scene, "--seconds 1.5");
+    let (_turn, folder) = (take_turn(), TestFolder::taught());
+    let mut app = App::start(&folder, "--seconds 1.5");
     assert_eq!(app.process.0.wait().unwrap().code(), Some(1), "with no server it never ran");
     assert_eq!(app.lines("stderr", ""), ["warning: the JACK server is not running; waiting for it"]);
 
     let _server = start_server();
-    assert!(scene.succeed("devices").0.lines().any(|line| line.contains("--input") && line.contains("system")));
-    assert!(scene.succeed("live --headless --host jack --seconds 1").0.contains("Stopped after"));
-    let app = App::start(&scene, "");
+    assert!(folder.succeed("devices").0.lines().any(|line| line.contains("--input") && line.contains("system")));
+    assert!(folder.succeed("live --headless --host jack --seconds 1").0.contains("Stopped after"));
+    let app = App::start(&folder, "");
     wait_until("the hint appears", || app.lines("stderr", "permission").len() == 1);
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use jack::contrib::ClosureProcessHandler;
 use jack::{AudioIn, AudioOut, Client, ClientOptions, Control, ProcessScope};
 
-use crate::scene::*;
+use crate::test_folder::*;
 
 pub const JACK_RATE: u32 = 48_000;
 
@@ -59,28 +59,30 @@ pub fn start_server() -> Process {
 
 pub struct App<'a> {
     pub process: Process,
-    scene: &'a Scene,
+    folder: &'a TestFolder,
 }
 
 impl<'a> App<'a> {
-    pub fn command(scene: &Scene, flags: &str) -> Command {
+    pub fn command(folder: &TestFolder, flags: &str) -> Command {
         let mut command =
-            scene.command(&format!("live --headless --host jack --preset duo.unbraid --no-adapt {flags}"));
-        command.stdout(File::create(scene.path("stdout")).unwrap()).stderr(File::create(scene.path("stderr")).unwrap());
+            folder.command(&format!("live --headless --host jack --preset duo.unbraid --no-adapt {flags}"));
+        command
+            .stdout(File::create(folder.path("stdout")).unwrap())
+            .stderr(File::create(folder.path("stderr")).unwrap());
         command
     }
 
-    pub fn start(scene: &'a Scene, flags: &str) -> Self {
-        Self::spawn(scene, Self::command(scene, flags))
+    pub fn start(folder: &'a TestFolder, flags: &str) -> Self {
+        Self::spawn(folder, Self::command(folder, flags))
     }
 
-    pub fn spawn(scene: &'a Scene, mut command: Command) -> Self {
-        Self { process: Process(command.spawn().unwrap()), scene }
+    pub fn spawn(folder: &'a TestFolder, mut command: Command) -> Self {
+        Self { process: Process(command.spawn().unwrap()), folder }
     }
 
     /// The lines of `stream` that hold `word`.
     pub fn lines(&self, stream: &str, word: &str) -> Vec<String> {
-        fs::read_to_string(self.scene.path(stream))
+        fs::read_to_string(self.folder.path(stream))
             .unwrap()
             .lines()
             .filter(|line| line.contains(word))

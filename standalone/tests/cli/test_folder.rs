@@ -44,29 +44,29 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
-pub struct Scene(TempDir);
+pub struct TestFolder(TempDir);
 
-impl Scene {
+impl TestFolder {
     /// Holds 3 s each of `low.wav` and `high.wav`, and 2 s of `mix.wav`.
     pub fn new() -> Self {
-        let scene = Self(tempfile::tempdir().unwrap());
+        let folder = Self(tempfile::tempdir().unwrap());
         let (low, high) = (sound(LOW_HZ, RATE, 3.0), sound(HIGH_HZ, RATE, 3.0));
-        scene.write_audio("mix.wav", Spec::new(RATE, 1), &[sum(&low[..2 * RATE as usize], &high)]);
-        scene.write_audio("low.wav", Spec::new(RATE, 1), &[low]);
-        scene.write_audio("high.wav", Spec::new(RATE, 1), &[high]);
-        scene
+        folder.write_audio("mix.wav", Spec::new(RATE, 1), &[sum(&low[..2 * RATE as usize], &high)]);
+        folder.write_audio("low.wav", Spec::new(RATE, 1), &[low]);
+        folder.write_audio("high.wav", Spec::new(RATE, 1), &[high]);
+        folder
     }
 
     /// Also holds `duo.unbraid`, with the sources `low` and `high`.
     pub fn taught() -> Self {
         static PRESET: OnceLock<Vec<u8>> = OnceLock::new();
-        let scene = Self::new();
+        let folder = Self::new();
         let learn = || {
-            scene.succeed("learn low=low.wav high=high.wav --quick -o duo.unbraid");
-            scene.bytes("duo.unbraid")
+            folder.succeed("learn low=low.wav high=high.wav --quick -o duo.unbraid");
+            folder.bytes("duo.unbraid")
         };
-        scene.write("duo.unbraid", PRESET.get_or_init(learn));
-        scene
+        folder.write("duo.unbraid", PRESET.get_or_init(learn));
+        folder
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
