@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use rfd::{AsyncFileDialog, FileHandle};
 use unbraid::{Controller, Edit, Example, Preset};
 
-use crate::desk::Desk;
-use crate::model::Model;
+use crate::engine_view::EngineView;
+use crate::setter::ControlSetter;
 
 const PRESET_EXTENSION: &str = "unbraid";
 const AUDIO_EXTENSIONS: [&str; 13] =
@@ -52,8 +52,8 @@ impl Dialogs {
         );
     }
 
-    pub fn teach(&mut self, model: &Model, source: &str) {
-        let (controller, source) = (model.controller.clone(), source.to_owned());
+    pub fn teach(&mut self, engine: &EngineView, source: &str) {
+        let (controller, source) = (engine.controller.clone(), source.to_owned());
         // Some systems match extensions by case, and recorders write them in capitals.
         let extensions: Vec<String> =
             AUDIO_EXTENSIONS.iter().flat_map(|&extension| [extension.into(), extension.to_uppercase()]).collect();
@@ -94,19 +94,19 @@ impl Dialogs {
     }
 
     /// Acts on a dialog that has finished.
-    pub fn collect(&mut self, model: &mut Model, desk: &mut Desk) {
+    pub fn collect(&mut self, engine: &mut EngineView, setter: &mut ControlSetter) {
         if std::mem::take(&mut self.has_refused) {
-            model.complain("A file dialog is already open, perhaps behind this window.");
+            engine.complain("A file dialog is already open, perhaps behind this window.");
         }
         match self.pending.as_ref().map(Receiver::try_recv) {
             None | Some(Err(TryRecvError::Empty)) => return,
-            Some(Err(TryRecvError::Disconnected)) => model.complain("The file dialog failed."),
-            Some(Ok(Err(problem))) => model.complain(problem),
+            Some(Err(TryRecvError::Disconnected)) => engine.complain("The file dialog failed."),
+            Some(Ok(Err(problem))) => engine.complain(problem),
             Some(Ok(Ok(Outcome::Cancelled))) => {}
-            Some(Ok(Ok(Outcome::Done(text)))) => model.notify(text),
+            Some(Ok(Ok(Outcome::Done(text)))) => engine.notify(text),
             Some(Ok(Ok(Outcome::Loaded(preset, name)))) => {
-                model.notify(format!("Loaded {name}."));
-                model.rearrange(desk, Edit::Replace(preset));
+                engine.notify(format!("Loaded {name}."));
+                engine.rearrange(setter, Edit::Replace(preset));
             }
         }
         self.pending = None;

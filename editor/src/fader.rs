@@ -8,7 +8,7 @@ const FINE: f32 = 0.1;
 const KEY_STEP: f32 = 0.02;
 const CAP: Vec2 = vec2(24.0, 14.0);
 
-/// What a fader did in one frame. Travel runs from 0 to 1.
+/// What a fader did in one repaint. Travel runs from 0 to 1.
 #[derive(Clone, Copy)]
 pub(crate) enum Movement {
     None,

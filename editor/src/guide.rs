@@ -3,7 +3,7 @@
 use egui::{Align, Color32, Frame, Layout, Margin, Rect, RichText, Ui, UiBuilder, vec2};
 use unbraid::{Activity, SourceKind};
 
-use crate::model::Model;
+use crate::engine_view::EngineView;
 use crate::{Controls, theme};
 
 const STEPS: [&str; 3] = [
@@ -12,18 +12,18 @@ const STEPS: [&str; 3] = [
     "Play them together, and pull a fader.",
 ];
 
-pub(crate) fn ui(ui: &mut Ui, area: Rect, model: &Model, controls: &Controls, warning: Option<&str>) {
-    let sources = model.preset.sources();
+pub(crate) fn ui(ui: &mut Ui, area: Rect, engine: &EngineView, controls: &Controls, warning: Option<&str>) {
+    let sources = engine.preset.sources();
     let is_untaught = sources.iter().all(|source| source.kind() != SourceKind::Taught);
     if let Some(warning) = warning {
         banner(ui, area, warning, theme::DANGER);
     } else if let Some(source) = controls.learn {
         let place = if controls.learn_from_sidechain { " on the sidechain" } else { "" };
-        banner(ui, area, &format!("Play {} alone{place}, then press Stop.", model.name(source)), theme::TEXT);
-    } else if !matches!(model.status.activity, Activity::Idle) {
+        banner(ui, area, &format!("Play {} alone{place}, then press Stop.", engine.name(source)), theme::TEXT);
+    } else if !matches!(engine.status.activity, Activity::Idle) {
     } else if let Some(empty) = sources.iter().find(|source| source.kind() == SourceKind::Empty) {
         banner(ui, area, &format!("Play {} alone, and press its Learn button.", empty.name()), theme::TEXT);
-    } else if is_untaught && model.has_heard_input {
+    } else if is_untaught && engine.has_heard_input {
         banner(ui, area, "Pull a fader, or teach your own sounds: play one alone and press Learn.", theme::TEXT);
     } else if is_untaught {
         first_steps(ui, area);

@@ -3,10 +3,10 @@
 use egui::{Align2, Popup, PopupCloseBehavior, Rect, Ui, vec2};
 use unbraid::{Activity, Edit, MAX_SOURCES, MIN_SOURCES, Preset};
 
-use crate::desk::Desk;
 use crate::dialogs::Dialogs;
+use crate::engine_view::EngineView;
 use crate::icons::{self, Icon};
-use crate::model::Model;
+use crate::setter::ControlSetter;
 use crate::widgets::{self, Button};
 use crate::{Control, fader, gain, theme};
 
@@ -24,37 +24,44 @@ impl Default for Header {
 }
 
 impl Header {
-    pub fn ui(&mut self, ui: &mut Ui, rect: Rect, model: &mut Model, desk: &mut Desk, dialogs: &mut Dialogs) {
+    pub fn ui(
+        &mut self,
+        ui: &mut Ui,
+        rect: Rect,
+        engine: &mut EngineView,
+        setter: &mut ControlSetter,
+        dialogs: &mut Dialogs,
+    ) {
         icons::logo(ui.painter(), rect.left_center() + vec2(2.0, 0.0));
         let title_at = rect.left_center() + vec2(45.0, 0.0);
         ui.painter().text(title_at, Align2::LEFT_CENTER, "Unbraid", theme::strong_font(18.0), theme::TEXT);
 
         let left = &mut widgets::row(ui, "header left", rect.with_min_x(rect.left() + 140.0));
-        presets(left, model, desk, dialogs);
-        self.discover(left, model);
+        presets(left, engine, setter, dialogs);
+        self.discover(left, engine);
         left.add_space(8.0);
         // Until it has finished there is nothing of it to undo, and the change before it should stay.
         let is_unfinished = matches!(
-            model.status.activity,
+            engine.status.activity,
             Activity::Capturing { .. } | Activity::Listening { .. } | Activity::Discovering { .. }
         );
-        let undo = Button::icon(Icon::Undo, "Undo").enabled(is_unfinished || model.status.can_undo).show(left);
+        let undo = Button::icon(Icon::Undo, "Undo").enabled(is_unfinished || engine.status.can_undo).show(left);
         if is_unfinished {
             if undo.on_hover_text("Stop, and learn nothing from what was heard").clicked() {
-                model.controller.cancel();
+                engine.controller.cancel();
             }
         } else if undo.on_hover_text("Undo the last lesson or change to the sources").clicked() {
-            model.undo(desk);
+            engine.undo(setter);
         }
-        let redo = Button::icon(Icon::Redo, "Redo").enabled(model.status.can_redo);
+        let redo = Button::icon(Icon::Redo, "Redo").enabled(engine.status.can_redo);
         if redo.show(left).on_hover_text("Redo").clicked() {
-            model.redo(desk);
+            engine.redo(setter);
         }
-        output(&mut widgets::row_from_right(ui, "header right", rect), desk);
+        output(&mut widgets::row_from_right(ui, "header right", rect), setter);
     }
 
-    fn discover(&mut self, ui: &mut Ui, model: &mut Model) {
-        let running = match model.status.activity {
+    fn discover(&mut self, ui: &mut Ui, engine: &mut EngineView) {
+        let running = match engine.status.activity {
             Activity::Listening { progress } => Some(("Listening", progress)),
             Activity::Discovering { progress } => Some(("Searching", progress)),
             _ => None,
@@ -63,7 +70,7 @@ impl Header {
         if let Some((text, progress)) = running {
             let button = Button::new(text).named("Stop discovering").progress(progress, theme::source_colour(0));
             if button.show_at(ui, rect).on_hover_text("Click to stop.").clicked() {
-                model.controller.cancel();
+                engine.controller.cancel();
             }
             return;
         }
@@ -79,8 +86,8 @@ impl Header {
             choice(ui, "Sources", MIN_SOURCES..=MAX_SOURCES, "", &mut self.discover_sources);
             choice(ui, "Listen for", LISTEN_SECONDS, " s", &mut self.discover_seconds);
             if Button::new("Start listening").lit(true, theme::TEXT).show(ui).clicked() {
-                let result = model.controller.discover(self.discover_sources, self.discover_seconds as f32);
-                model.report(result);
+                let result = engine.controller.discover(self.discover_sources, self.discover_seconds as f32);
+                engine.report(result);
                 ui.close();
             }
         });
@@ -98,15 +105,15 @@ fn choice(ui: &mut Ui, caption: &str, options: impl IntoIterator<Item = usize>, 
     });
 }
 
-fn presets(ui: &mut Ui, model: &mut Model, desk: &mut Desk, dialogs: &mut Dialogs) {
+fn presets(ui: &mut Ui, engine: &mut EngineView, setter: &mut ControlSetter, dialogs: &mut Dialogs) {
     Popup::menu(&Button::menu("Presets").show(ui).on_hover_text("Load or save the sources.")).show(|ui| {
         widgets::caption(ui, "Factory");
         for (name, about) in Preset::factory_list() {
             if ui.button(name).on_hover_text(about).clicked()
                 && let Some(preset) = Preset::factory(name)
             {
-                model.rearrange(desk, Edit::Replace(preset));
-                model.notify(format!("Loaded {name}."));
+                engine.rearrange(setter, Edit::Replace(preset));
+                engine.notify(format!("Loaded {name}."));
             }
         }
         ui.separator();
@@ -114,23 +121,23 @@ fn presets(ui: &mut Ui, model: &mut Model, desk: &mut Desk, dialogs: &mut Dialog
             dialogs.open_preset();
         }
         if ui.button("Save…").on_hover_text("Save the sources as they were taught.").clicked() {
-            dialogs.save_preset(model.controller.preset());
+            dialogs.save_preset(engine.controller.preset());
         }
         if ui.button("Save as adapted…").on_hover_text("Save the sources with what has adapted since.").clicked() {
-            dialogs.save_preset(model.controller.adapted());
+            dialogs.save_preset(engine.controller.adapted());
         }
     });
 }
 
-fn output(ui: &mut Ui, desk: &mut Desk) {
-    let bypass = Button::new("Bypass").lit(desk.values.bypass, theme::TEXT);
+fn output(ui: &mut Ui, setter: &mut ControlSetter) {
+    let bypass = Button::new("Bypass").lit(setter.values.bypass, theme::TEXT);
     if bypass.show(ui).on_hover_text("Hear the input unchanged, at the same latency.").clicked() {
-        desk.change(Control::Bypass, |values| values.bypass ^= true);
+        setter.change(Control::Bypass, |values| values.bypass ^= true);
     }
-    let db = desk.values.output_db;
+    let db = setter.values.output_db;
     widgets::readout(ui, &gain::label(db), 62.0);
     let (slider, movement) = fader::slider(ui, "Output level", gain::to_travel(db), gain::to_travel(0.0), theme::MUTED);
     slider.on_hover_text("The level of the whole remix. Double-click for 0 dB.");
-    desk.follow(Control::Output, movement, |values, travel| values.output_db = gain::from_travel(travel));
+    setter.follow(Control::Output, movement, |values, travel| values.output_db = gain::from_travel(travel));
     widgets::caption(ui, "Output");
 }

@@ -4,8 +4,8 @@
 
 mod bases;
 mod controls;
-mod desk;
 mod dialogs;
+mod engine_view;
 mod fader;
 mod fonts;
 pub mod gain;
@@ -13,8 +13,8 @@ mod guide;
 mod header;
 mod icons;
 mod mixer;
-mod model;
 mod positions;
+mod setter;
 mod settings_bar;
 mod spectrogram;
 mod status_line;
@@ -26,8 +26,8 @@ use egui::{Rect, Ui, pos2, vec2};
 use unbraid::{Activity, Controller};
 
 pub use controls::{Control, Controls, Parameters};
-use desk::Desk;
-use model::Model;
+use engine_view::EngineView;
+use setter::ControlSetter;
 
 /// The smallest size, in points, at which six sources are still usable.
 pub const MIN_SIZE: [f32; 2] = [880.0, 560.0];
@@ -38,7 +38,7 @@ const GAP: f32 = 8.0;
 
 /// One open editor. It owns textures, so make a new one for each [`egui::Context`].
 pub struct Editor {
-    model: Model,
+    engine: EngineView,
     header: header::Header,
     spectrogram: spectrogram::Spectrogram,
     bases: bases::Bases,
@@ -51,7 +51,7 @@ impl Editor {
     /// An editor of the model that `controller` holds. Call [`theme::apply`] before drawing it.
     pub fn new(controller: Controller) -> Self {
         Self {
-            model: Model::new(controller),
+            engine: EngineView::new(controller),
             header: header::Header::default(),
             spectrogram: spectrogram::Spectrogram::default(),
             bases: bases::Bases::default(),
@@ -63,7 +63,7 @@ impl Editor {
 
     /// Shows a message in the status line for a few seconds.
     pub fn notify(&mut self, text: impl Into<String>) {
-        self.model.notify(text);
+        self.engine.notify(text);
     }
 
     /// Shows a warning over the spectrogram until it is replaced or removed.
@@ -73,26 +73,26 @@ impl Editor {
 
     /// Draws the editor over all the space that `ui` has left.
     pub fn ui(&mut self, ui: &mut Ui, parameters: &mut dyn Parameters) {
-        let desk = &mut Desk::new(parameters);
-        let model = &mut self.model;
-        model.refresh(desk);
-        self.dialogs.collect(model, desk);
-        self.system_fonts.cover(ui.ctx(), &model.preset);
+        let setter = &mut ControlSetter::new(parameters);
+        let engine = &mut self.engine;
+        engine.refresh(setter);
+        self.dialogs.collect(engine, setter);
+        self.system_fonts.cover(ui.ctx(), &engine.preset);
 
         let whole = ui.available_rect_before_wrap();
         ui.painter().rect_filled(whole, 0.0, theme::BACKGROUND);
-        let areas = Areas::new(whole, model.preset.sources().len());
-        self.header.ui(ui, areas.header, model, desk, &mut self.dialogs);
-        mixer::ui(ui, areas.mixer, model, desk, &mut self.dialogs);
-        self.spectrogram.ui(ui, areas.spectrogram, model);
-        guide::ui(ui, areas.spectrogram, model, &desk.values, self.warning.as_deref());
-        self.bases.ui(ui, areas.bases, model);
-        positions::ui(ui, areas.positions, model, desk);
-        settings_bar::ui(ui, areas.settings, desk);
-        status_line::ui(ui, areas.status, model);
+        let areas = Areas::new(whole, engine.preset.sources().len());
+        self.header.ui(ui, areas.header, engine, setter, &mut self.dialogs);
+        mixer::ui(ui, areas.mixer, engine, setter, &mut self.dialogs);
+        self.spectrogram.ui(ui, areas.spectrogram, engine);
+        guide::ui(ui, areas.spectrogram, engine, &setter.values, self.warning.as_deref());
+        self.bases.ui(ui, areas.bases, engine);
+        positions::ui(ui, areas.positions, engine, setter);
+        settings_bar::ui(ui, areas.settings, setter);
+        status_line::ui(ui, areas.status, engine);
         ui.advance_cursor_after_rect(whole);
 
-        let is_moving = model.hears_input() || !matches!(model.status.activity, Activity::Idle);
+        let is_moving = engine.hears_input() || !matches!(engine.status.activity, Activity::Idle);
         ui.ctx().request_repaint_after_secs(if is_moving { 1.0 / 30.0 } else { 0.08 });
     }
 }

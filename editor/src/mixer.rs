@@ -3,10 +3,10 @@
 use egui::{Popup, Rect, Ui, UiBuilder, vec2};
 use unbraid::{Edit, MAX_SOURCES, SourceKind};
 
-use crate::desk::Desk;
 use crate::dialogs::Dialogs;
+use crate::engine_view::EngineView;
 use crate::icons::Icon;
-use crate::model::Model;
+use crate::setter::ControlSetter;
 use crate::strip::Strip;
 use crate::theme;
 use crate::widgets::Button;
@@ -24,15 +24,15 @@ pub(crate) fn width(available: f32, sources: usize) -> f32 {
     pitch * sources as f32 + add_width(sources)
 }
 
-pub(crate) fn ui(ui: &mut Ui, rect: Rect, model: &mut Model, desk: &mut Desk, dialogs: &mut Dialogs) {
-    let preset = model.preset.clone();
+pub(crate) fn ui(ui: &mut Ui, rect: Rect, engine: &mut EngineView, setter: &mut ControlSetter, dialogs: &mut Dialogs) {
+    let preset = engine.preset.clone();
     let sources = preset.sources();
     let pitch = (rect.width() - add_width(sources.len())) / sources.len() as f32;
     for (index, source) in sources.iter().enumerate() {
         let corner = rect.min + vec2(pitch * index as f32, 0.0);
         let area = Rect::from_min_size(corner, vec2(pitch - STRIP_GAP, rect.height()));
         let ui = &mut ui.new_child(UiBuilder::new().id_salt(("strip", index)).max_rect(area));
-        Strip { index, source, model, desk }.show(ui, area, dialogs);
+        Strip { index, source, engine, setter }.show(ui, area, dialogs);
     }
     if sources.len() < MAX_SOURCES {
         let add = Button::icon(Icon::Plus, "Add a source")
@@ -41,7 +41,7 @@ pub(crate) fn ui(ui: &mut Ui, rect: Rect, model: &mut Model, desk: &mut Desk, di
             .on_hover_text("Add a source");
         Popup::menu(&add).at_position(add.rect.center()).show(|ui| {
             if ui.button("A sound to teach").clicked() {
-                model.add_source(desk);
+                engine.add_source(setter);
             }
             let has_rest = sources.iter().any(|source| source.kind() == SourceKind::Rest);
             let rest = ui
@@ -49,7 +49,7 @@ pub(crate) fn ui(ui: &mut Ui, rect: Rect, model: &mut Model, desk: &mut Desk, di
                 .on_hover_text("A source that needs no lesson: it follows whatever the others do not explain.")
                 .on_disabled_hover_text("One source already follows everything else.");
             if rest.clicked() {
-                model.edit(Edit::AddRest);
+                engine.edit(Edit::AddRest);
             }
         });
     }

@@ -3,23 +3,23 @@
 use egui::{Align2, Rect, Sense, Stroke, Ui, pos2, vec2};
 use unbraid::Position;
 
-use crate::desk::Desk;
-use crate::model::Model;
+use crate::engine_view::EngineView;
+use crate::setter::ControlSetter;
 use crate::widgets::{self, Button};
 use crate::{Control, theme};
 
 /// How long a dot takes to reach a new position.
 const GLIDE_SECONDS: f32 = 0.4;
 
-pub(crate) fn ui(ui: &mut Ui, rect: Rect, model: &Model, desk: &mut Desk) {
+pub(crate) fn ui(ui: &mut Ui, rect: Rect, engine: &EngineView, setter: &mut ControlSetter) {
     let (title_row, plot) = widgets::panel(ui, rect, "Position");
-    adaptation(&mut widgets::row_from_right(ui, "adaptation", title_row), model, desk);
+    adaptation(&mut widgets::row_from_right(ui, "adaptation", title_row), engine, setter);
     ui.painter().rect_filled(plot, 5.0, theme::WELL);
 
-    let sources = model.preset.sources().iter().enumerate();
+    let sources = engine.preset.sources().iter().enumerate();
     let placed: Vec<(usize, Position)> =
         sources.filter_map(|(index, source)| Some((index, source.position()?))).collect();
-    let is_mono = model.status.format.is_some_and(|format| format.channels == 1);
+    let is_mono = engine.status.format.is_some_and(|format| format.channels == 1);
     if is_mono || placed.is_empty() {
         let text = if is_mono { "A mono input has no positions." } else { "Teach in stereo to see positions." };
         ui.painter().text(plot.center(), Align2::CENTER_CENTER, text, theme::font(11.0), theme::FAINT);
@@ -42,13 +42,13 @@ pub(crate) fn ui(ui: &mut Ui, rect: Rect, model: &Model, desk: &mut Desk) {
         painter.circle(centre, 5.0, colour, Stroke::new(1.0, theme::WELL));
         dots.push((index, centre));
         ui.interact(Rect::from_center_size(centre, vec2(16.0, 16.0)), id, Sense::hover())
-            .on_hover_text(describe(model.name(index), position));
+            .on_hover_text(describe(engine.name(index), position));
     }
-    names(&painter, &dots, model);
+    names(&painter, &dots, engine);
 }
 
 /// Names each dot that has room on one side. The others are named by their tooltips.
-fn names(painter: &egui::Painter, dots: &[(usize, egui::Pos2)], model: &Model) {
+fn names(painter: &egui::Painter, dots: &[(usize, egui::Pos2)], engine: &EngineView) {
     let mut taken: Vec<Rect> =
         dots.iter().map(|&(_, centre)| Rect::from_center_size(centre, vec2(10.0, 10.0))).collect();
     for &(index, centre) in dots {
@@ -59,7 +59,7 @@ fn names(painter: &egui::Painter, dots: &[(usize, egui::Pos2)], model: &Model) {
             let at = centre + vec2(offset, 0.0);
             let label = anchor.anchor_size(at, vec2(64.0, 11.0));
             if painter.clip_rect().contains_rect(label) && !taken.iter().any(|other| other.intersects(label)) {
-                widgets::elided(painter, at, anchor, model.name(index), theme::font(10.5), theme::TEXT, label.width());
+                widgets::elided(painter, at, anchor, engine.name(index), theme::font(10.5), theme::TEXT, label.width());
                 taken.push(label);
                 break;
             }
@@ -95,19 +95,19 @@ fn describe(name: &str, position: Position) -> String {
     )
 }
 
-fn adaptation(ui: &mut Ui, model: &Model, desk: &mut Desk) {
+fn adaptation(ui: &mut Ui, engine: &EngineView, setter: &mut ControlSetter) {
     ui.spacing_mut().item_spacing.x = 4.0;
     let reset = Button::new("Reset").colours(theme::RAISED, theme::MUTED).show(ui);
     if reset.on_hover_text("Forget what has adapted, and return to the sources as taught.").clicked() {
-        model.controller.reset_adaptation();
+        engine.controller.reset_adaptation();
     }
     let adapt =
-        Button::new("Adapt").colours(theme::RAISED, theme::MUTED).lit(desk.values.settings.adapt, theme::SELECTED);
+        Button::new("Adapt").colours(theme::RAISED, theme::MUTED).lit(setter.values.settings.adapt, theme::SELECTED);
     if adapt
         .show(ui)
         .on_hover_text("Follow sources that move and noise that changes. Turn it off to freeze them.")
         .clicked()
     {
-        desk.change(Control::Adapt, |values| values.settings.adapt ^= true);
+        setter.change(Control::Adapt, |values| values.settings.adapt ^= true);
     }
 }

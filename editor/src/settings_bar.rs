@@ -3,32 +3,32 @@
 use egui::{Popup, Rect, Ui, vec2};
 use unbraid::{Latency, Method, Settings};
 
-use crate::desk::Desk;
+use crate::setter::ControlSetter;
 use crate::widgets::{self, Button};
 use crate::{Control, fader, theme};
 
-pub(crate) fn ui(ui: &mut Ui, rect: Rect, desk: &mut Desk) {
+pub(crate) fn ui(ui: &mut Ui, rect: Rect, setter: &mut ControlSetter) {
     ui.painter().rect_filled(rect, 8.0, theme::PANEL);
     let inner = rect.shrink2(vec2(10.0, 0.0));
     let space = ((rect.width() - 830.0) / 6.0).clamp(14.0, 26.0);
     let left = &mut widgets::row(ui, "settings", inner);
-    strength(left, desk);
+    strength(left, setter);
     left.add_space(space);
-    latency(left, desk);
+    latency(left, setter);
     left.add_space(space);
-    method(left, desk);
-    if desk.has_sidechain() {
-        learn_from(&mut widgets::row_from_right(ui, "learn from", inner), desk);
+    method(left, setter);
+    if setter.has_sidechain() {
+        learn_from(&mut widgets::row_from_right(ui, "learn from", inner), setter);
     }
 }
 
-fn strength(ui: &mut Ui, desk: &mut Desk) {
+fn strength(ui: &mut Ui, setter: &mut ControlSetter) {
     widgets::caption(ui, "Strength");
-    let strength = desk.values.settings.strength;
+    let strength = setter.values.settings.strength;
     let (slider, movement) =
         fader::slider(ui, "Separation strength", strength, Settings::default().strength, theme::MUTED);
     slider.on_hover_text("Higher leaves less bleed; lower leaves fewer artefacts. Double-click to reset.");
-    desk.follow(Control::Strength, movement, |values, travel| values.settings.strength = travel);
+    setter.follow(Control::Strength, movement, |values, travel| values.settings.strength = travel);
     widgets::readout(ui, &format!("{:.0}%", strength * 100.0), 34.0);
 }
 
@@ -41,22 +41,22 @@ fn option(ui: &mut Ui, text: &str, is_chosen: bool, hint: &str) -> bool {
     clicked
 }
 
-fn latency(ui: &mut Ui, desk: &mut Desk) {
+fn latency(ui: &mut Ui, setter: &mut ControlSetter) {
     widgets::caption(ui, "Latency");
     for (latency, text, hint) in [
         (Latency::Live, "Live", "At most 6 ms, for monitoring and the stage. Takes the most CPU."),
         (Latency::Balanced, "Balanced", "At most 24 ms."),
         (Latency::Studio, "Studio", "At most 130 ms, for mixing."),
     ] {
-        if option(ui, text, desk.values.settings.latency == latency, hint) {
-            desk.change(Control::Latency, |values| values.settings.latency = latency);
+        if option(ui, text, setter.values.settings.latency == latency, hint) {
+            setter.change(Control::Latency, |values| values.settings.latency = latency);
         }
     }
 }
 
-fn method(ui: &mut Ui, desk: &mut Desk) {
+fn method(ui: &mut Ui, setter: &mut ControlSetter) {
     widgets::caption(ui, "Method");
-    let chosen = desk.values.settings.method;
+    let chosen = setter.values.settings.method;
     let (_, rect) = ui.allocate_space(vec2(108.0, widgets::CONTROL_HEIGHT));
     let button = Button::menu(&method_name(chosen))
         .named("Separation method")
@@ -65,7 +65,7 @@ fn method(ui: &mut Ui, desk: &mut Desk) {
     Popup::menu(&button).show(|ui| {
         for &method in Method::ALL {
             if ui.selectable_label(method == chosen, method_name(method)).clicked() {
-                desk.change(Control::Method, |values| values.settings.method = method);
+                setter.change(Control::Method, |values| values.settings.method = method);
             }
         }
     });
@@ -79,7 +79,7 @@ fn method_name(method: Method) -> String {
     }
 }
 
-fn learn_from(ui: &mut Ui, desk: &mut Desk) {
+fn learn_from(ui: &mut Ui, setter: &mut ControlSetter) {
     for (sidechain, text, hint) in [
         (
             true,
@@ -88,8 +88,8 @@ fn learn_from(ui: &mut Ui, desk: &mut Desk) {
         ),
         (false, "Input", "Lessons hear this track."),
     ] {
-        if option(ui, text, desk.values.learn_from_sidechain == sidechain, hint) {
-            desk.change(Control::LearnFrom, |values| values.learn_from_sidechain = sidechain);
+        if option(ui, text, setter.values.learn_from_sidechain == sidechain, hint) {
+            setter.change(Control::LearnFrom, |values| values.learn_from_sidechain = sidechain);
         }
     }
     ui.add_space(4.0);

@@ -4,7 +4,7 @@ use egui::epaint::RectShape;
 use egui::{Align2, Color32, ColorImage, Rect, Stroke, TextureHandle, TextureOptions, Ui, lerp, pos2, vec2};
 use unbraid::{Column, MAX_SOURCES};
 
-use crate::model::Model;
+use crate::engine_view::EngineView;
 use crate::theme;
 
 const SECONDS_SHOWN: f32 = 8.0;
@@ -28,12 +28,12 @@ impl Default for Spectrogram {
 }
 
 impl Spectrogram {
-    pub fn ui(&mut self, ui: &Ui, rect: Rect, model: &Model) {
+    pub fn ui(&mut self, ui: &Ui, rect: Rect, engine: &EngineView) {
         let options = TextureOptions::LINEAR_REPEAT;
         let mut texture = self.texture.take().unwrap_or_else(|| {
             ui.ctx().load_texture("spectrogram", ColorImage::filled([COLUMNS, Column::ROWS], theme::WELL), options)
         });
-        let columns = model.controller.take_columns();
+        let columns = engine.controller.take_columns();
         for column in &columns[columns.len().saturating_sub(COLUMNS)..] {
             texture.set_partial([self.next, 0], self.colour(column), options);
             self.next = (self.next + 1) % COLUMNS;

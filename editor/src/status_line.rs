@@ -4,15 +4,15 @@ use egui::accesskit::Role;
 use egui::{Align2, Rect, Sense, Ui, WidgetInfo, vec2};
 use unbraid::{Activity, WorkerHealth};
 
-use crate::model::Model;
+use crate::engine_view::EngineView;
 use crate::{theme, widgets};
 
-pub(crate) fn ui(ui: &Ui, rect: Rect, model: &Model) {
+pub(crate) fn ui(ui: &Ui, rect: Rect, engine: &EngineView) {
     // The corner is left free for the resize handle.
     let end = rect.right_center() - vec2(10.0, 0.0);
-    let figures = ui.painter().text(end, Align2::RIGHT_CENTER, figures(model), theme::font(11.0), theme::MUTED);
+    let figures = ui.painter().text(end, Align2::RIGHT_CENTER, figures(engine), theme::font(11.0), theme::MUTED);
 
-    let (text, is_problem) = message(model);
+    let (text, is_problem) = message(engine);
     let area = rect.with_max_x(figures.left() - 24.0);
     let colour = if is_problem { theme::DANGER } else { theme::MUTED };
     let start = area.left_center() + vec2(2.0, 0.0);
@@ -24,19 +24,19 @@ pub(crate) fn ui(ui: &Ui, rect: Rect, model: &Model) {
     }
 }
 
-fn figures(model: &Model) -> String {
-    let Some(format) = model.status.format else {
+fn figures(engine: &EngineView) -> String {
+    let Some(format) = engine.status.format else {
         return "Audio is not running".into();
     };
     let kilohertz = format.sample_rate as f32 / 1000.0;
     let layout = if format.channels == 1 { "mono" } else { "stereo" };
-    let latency_ms = model.status.latency_frames as f32 / kilohertz;
-    let load = model.status.cpu_load * 100.0;
+    let latency_ms = engine.status.latency_frames as f32 / kilohertz;
+    let load = engine.status.cpu_load * 100.0;
     format!("{kilohertz} kHz {layout}   ·   Latency {latency_ms:.1} ms   ·   CPU {load:.0}%")
 }
 
-fn message(model: &Model) -> (String, bool) {
-    let text = match (model.status.worker, &model.notice, model.status.activity) {
+fn message(engine: &EngineView) -> (String, bool) {
+    let text = match (engine.status.worker, &engine.notice, engine.status.activity) {
         (WorkerHealth::Failed, ..) => {
             return (
                 "Learning has stopped working. The last model plays on; save it, then reload Unbraid.".into(),
@@ -47,13 +47,13 @@ fn message(model: &Model) -> (String, bool) {
             return ("Learning is falling behind because the computer is busy. The last model plays on.".into(), true);
         }
         (_, Some(notice), _) => return (sentence(&notice.text), notice.is_problem),
-        (.., Activity::Capturing { source, .. }) => format!("Capturing {}.", model.name(source)),
+        (.., Activity::Capturing { source, .. }) => format!("Capturing {}.", engine.name(source)),
         (.., Activity::Learning { source, .. }) => {
-            format!("Learning {}. You can keep playing.", model.name(source))
+            format!("Learning {}. You can keep playing.", engine.name(source))
         }
         (.., Activity::Listening { .. }) => "Listening to the mixture. Keep it playing.".into(),
         (.., Activity::Discovering { .. }) => "Searching for sources.".into(),
-        _ if model.hears_input() => "Separating.".into(),
+        _ if engine.hears_input() => "Separating.".into(),
         _ => "Nothing is playing.".into(),
     };
     (text, false)

@@ -4,19 +4,19 @@ use egui::accesskit::Role;
 use egui::{Align2, Color32, CornerRadius, Popup, Rect, Sense, Ui, WidgetInfo, vec2};
 use unbraid::{Activity, Edit, MIN_SOURCES, Source, SourceKind};
 
-use crate::desk::Desk;
 use crate::dialogs::Dialogs;
+use crate::engine_view::EngineView;
 use crate::fader::Fader;
 use crate::icons::Icon;
-use crate::model::Model;
+use crate::setter::ControlSetter;
 use crate::widgets::{self, Button};
 use crate::{Control, gain, theme};
 
 pub(crate) struct Strip<'a, 'b> {
     pub index: usize,
     pub source: &'a Source,
-    pub model: &'a mut Model,
-    pub desk: &'a mut Desk<'b>,
+    pub engine: &'a mut EngineView,
+    pub setter: &'a mut ControlSetter<'b>,
 }
 
 impl Strip<'_, '_> {
@@ -64,13 +64,13 @@ impl Strip<'_, '_> {
             );
         });
         if let Some(name) = entered {
-            self.model.edit(Edit::Rename { source: self.index, name: name.trim().into() });
+            self.engine.edit(Edit::Rename { source: self.index, name: name.trim().into() });
         }
     }
 
     fn readout(&mut self, ui: &mut Ui, rect: Rect) {
         let index = self.index;
-        let db = self.desk.values.gains_db[index];
+        let db = self.setter.values.gains_db[index];
         let label =
             ui.interact(rect, ui.make_persistent_id("level"), Sense::click()).on_hover_text("Click to type a level.");
         label.widget_info(|| WidgetInfo::labeled(Role::Button, true, self.label("Type the level of")));
@@ -78,8 +78,8 @@ impl Strip<'_, '_> {
             painter.text(rect.center(), Align2::CENTER_CENTER, gain::label(db), theme::font(12.0), self.colour());
         });
         match entered.as_deref().map(gain::parse) {
-            Some(Some(db)) => self.desk.change(Control::Gain(index), |values| values.gains_db[index] = db),
-            Some(None) => self.model.complain("Type a level in decibels, such as -6 or -inf."),
+            Some(Some(db)) => self.setter.change(Control::Gain(index), |values| values.gains_db[index] = db),
+            Some(None) => self.engine.complain("Type a level in decibels, such as -6 or -inf."),
             None => {}
         }
     }
@@ -88,12 +88,12 @@ impl Strip<'_, '_> {
         let index = self.index;
         let fader = Fader {
             name: &self.label("Level of"),
-            gain_db: self.desk.values.gains_db[index],
-            peak: self.model.meters.sources[index],
-            is_silenced: self.desk.values.is_silenced(index, self.model.preset.sources().len()),
+            gain_db: self.setter.values.gains_db[index],
+            peak: self.engine.meters.sources[index],
+            is_silenced: self.setter.values.is_silenced(index, self.engine.preset.sources().len()),
             colour: self.colour(),
         };
-        self.desk.follow(Control::Gain(index), fader.show(ui, rect), |values, travel| {
+        self.setter.follow(Control::Gain(index), fader.show(ui, rect), |values, travel| {
             values.gains_db[index] = gain::from_travel(travel);
         });
     }
@@ -102,31 +102,31 @@ impl Strip<'_, '_> {
         let index = self.index;
         let pitch = (rect.width() + 3.0) / 3.0;
         let third = |n: f32| Rect::from_min_size(rect.min + vec2(pitch * n, 0.0), vec2(pitch - 3.0, rect.height()));
-        let (values, colour) = (self.desk.values, self.colour());
+        let (values, colour) = (self.setter.values, self.colour());
 
         let name = self.label("Mute");
         let mute = Button::new("M").named(&name).lit(values.mutes[index], theme::TEXT);
         if mute.show_at(ui, third(0.0)).on_hover_text("Mute").clicked() {
-            self.desk.change(Control::Mute(index), |values| values.mutes[index] ^= true);
+            self.setter.change(Control::Mute(index), |values| values.mutes[index] ^= true);
         }
         let name = self.label("Solo");
         let solo = Button::new("S").named(&name).lit(values.solos[index], colour);
         if solo.show_at(ui, third(1.0)).on_hover_text("Solo").clicked() {
-            self.desk.change(Control::Solo(index), |values| values.solos[index] ^= true);
+            self.setter.change(Control::Solo(index), |values| values.solos[index] ^= true);
         }
         let more = Button::icon(Icon::More, &self.label("More for"))
             .show_at(ui, third(2.0))
             .on_hover_text("Teach from a file, or remove");
         Popup::menu(&more).show(|ui| {
             if ui.button("Teach from a file…").clicked() {
-                dialogs.teach(self.model, self.source.name());
+                dialogs.teach(self.engine, self.source.name());
             }
-            let can_remove = self.model.preset.sources().len() > MIN_SOURCES && values.learn.is_none();
+            let can_remove = self.engine.preset.sources().len() > MIN_SOURCES && values.learn.is_none();
             let remove = ui
                 .add_enabled(can_remove, egui::Button::new("Remove"))
                 .on_disabled_hover_text("Two sources must remain, and no lesson may be running.");
             if remove.clicked() {
-                self.model.rearrange(self.desk, Edit::RemoveSource { source: index });
+                self.engine.rearrange(self.setter, Edit::RemoveSource { source: index });
             }
         });
     }
@@ -135,11 +135,11 @@ impl Strip<'_, '_> {
         let (index, colour) = (self.index, self.colour());
         let name = self.label("Learn");
         let show = |button: Button, hint: &str| button.named(&name).show_at(ui, rect).on_hover_text(hint).clicked();
-        match self.model.status.activity {
-            _ if self.desk.values.learn == Some(index) => {
+        match self.engine.status.activity {
+            _ if self.setter.values.learn == Some(index) => {
                 let text = self.captured_seconds().map_or("Stop".into(), |seconds| format!("Stop  {seconds:.0} s"));
                 if show(Button::new(&text).lit(true, theme::DANGER), "End the example, and learn from it.") {
-                    self.desk.change(Control::Learn, |values| values.learn = None);
+                    self.setter.change(Control::Learn, |values| values.learn = None);
                 }
             }
             Activity::Learning { source, progress } if source == index => {
@@ -148,7 +148,7 @@ impl Strip<'_, '_> {
                     Button::new(&text).progress(progress, colour),
                     "It already plays, and is being tuned. Click to stop.",
                 ) {
-                    self.model.controller.cancel();
+                    self.engine.controller.cancel();
                 }
             }
             _ => {
@@ -159,14 +159,14 @@ impl Strip<'_, '_> {
                     button,
                     "Play this sound alone and press to capture it. Ten seconds will do; thirty are better.",
                 ) {
-                    self.desk.change(Control::Learn, |values| values.learn = Some(index));
+                    self.setter.change(Control::Learn, |values| values.learn = Some(index));
                 }
             }
         }
     }
 
     fn captured_seconds(&self) -> Option<f32> {
-        match self.model.status.activity {
+        match self.engine.status.activity {
             Activity::Capturing { source, seconds } if source == self.index => Some(seconds),
             _ => None,
         }
@@ -174,16 +174,16 @@ impl Strip<'_, '_> {
 
     fn summary(&self, ui: &Ui, rect: Rect) {
         let seconds = self.source.seconds_taught();
-        let (text, hint) = match (self.model.status.activity, self.source.kind(), self.source.quality_db()) {
+        let (text, hint) = match (self.engine.status.activity, self.source.kind(), self.source.quality_db()) {
             _ if self.captured_seconds().is_some() => ("Listening".into(), "Capturing an example.".into()),
-            _ if self.desk.values.learn == Some(self.index) => {
+            _ if self.setter.values.learn == Some(self.index) => {
                 ("No audio yet".into(), "The lesson begins when audio plays.".into())
             }
             (Activity::Learning { source, .. }, ..) if source == self.index => {
                 ("Learning".into(), "Tuning the model for separation.".into())
             }
             (_, SourceKind::Taught, Some(db)) => (
-                format!("{} · {db:.0} dB", verdict(db)),
+                format!("{} · {db:.0} dB", quality_word(db)),
                 format!(
                     "Taught from {seconds:.0} s. On test mixes of the examples, separation makes it {db:.1} dB cleaner."
                 ),
@@ -213,7 +213,7 @@ impl Strip<'_, '_> {
     }
 }
 
-fn verdict(quality_db: f32) -> &'static str {
+fn quality_word(quality_db: f32) -> &'static str {
     match quality_db {
         12.0.. => "Clean",
         7.0.. => "Good",

@@ -46,7 +46,7 @@ pub(crate) fn strong_font(size: f32) -> FontId {
     FontId::new(size, FontFamily::Name(fonts::STRONG.into()))
 }
 
-/// Installs the fonts and the style. Call it once, before the context's first frame.
+/// Installs the fonts and the style. Call it once, before the context's first repaint.
 pub fn apply(context: &Context) {
     context.set_fonts(fonts::built_in());
     context.set_theme(Theme::Dark);

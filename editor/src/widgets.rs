@@ -174,7 +174,7 @@ pub(crate) fn editable(ui: &mut Ui, label: &Response, text: &str, paint: impl Fn
         }
         return None;
     };
-    // A frame after the click, which would otherwise take the focus away again.
+    // One repaint after the click, which would otherwise take the focus away again.
     if ui.data_mut(|data| data.remove_temp::<bool>(id.with("fresh"))).is_some() {
         let mut state = egui::text_edit::TextEditState::default();
         let ends = [0, text.chars().count()].map(egui::text::CCursor::new);

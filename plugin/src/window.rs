@@ -92,7 +92,7 @@ impl NiceEguiApp for App {
         self.scale.store(frame.baseview_window().size().scale_factor as f32, Relaxed);
         // It fails on a server without the Present extension, where baseview draws by a timer.
         #[cfg(target_os = "linux")]
-        let _ = crate::x11::listen_for_frames(frame.baseview_window());
+        let _ = crate::x11::listen_for_repaints(frame.baseview_window());
         // The host owns the scale, and its shortcuts should reach it.
         egui.options_mut(|options| options.zoom_with_keyboard = false);
         theme::apply(&egui);

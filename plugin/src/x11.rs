@@ -8,9 +8,9 @@ use x11rb::connection::Connection;
 use x11rb::protocol::present::{ConnectionExt, EventMask};
 use x11rb::xcb_ffi::XCBConnection;
 
-/// baseview draws when the server answers its request for a frame, but listens for answers only once
+/// baseview draws when the server answers its request for a repaint, but listens for answers only once
 /// the window is mapped. It never repeats a request, so one made earlier would stop all drawing.
-pub(crate) fn listen_for_frames(window: &WindowContext) -> Result<(), Box<dyn Error>> {
+pub(crate) fn listen_for_repaints(window: &WindowContext) -> Result<(), Box<dyn Error>> {
     let handle = window.platform_handle();
     let (RawDisplayHandle::Xcb(display), RawWindowHandle::Xcb(window)) =
         (handle.display_handle()?.as_raw(), handle.window_handle()?.as_raw())

@@ -3,8 +3,8 @@
 use egui::{Align2, Popup, PopupCloseBehavior, Rect, Ui};
 use unbraid::{Controller, Edit};
 
+use crate::engine_view::EngineView;
 use crate::fader::{self, Movement};
-use crate::model::Model;
 use crate::theme;
 use crate::widgets::{self, Button};
 
@@ -26,23 +26,23 @@ impl Drop for Audition {
 }
 
 impl Inspector {
-    pub fn select(&mut self, basis: Option<usize>, model: &Model) {
+    pub fn select(&mut self, basis: Option<usize>, engine: &EngineView) {
         self.selected = basis;
         self.draft = None;
-        self.listen(self.audition.is_some() && basis.is_some(), model);
+        self.listen(self.audition.is_some() && basis.is_some(), engine);
     }
 
-    fn listen(&mut self, on: bool, model: &Model) {
+    fn listen(&mut self, on: bool, engine: &EngineView) {
         if on {
-            self.audition.get_or_insert_with(|| Audition(model.controller.clone())).0.audition(self.selected);
+            self.audition.get_or_insert_with(|| Audition(engine.controller.clone())).0.audition(self.selected);
         } else {
             self.audition = None;
         }
     }
 
-    pub fn ui(&mut self, ui: &mut Ui, rect: Rect, model: &mut Model) {
-        let Some(basis) = self.selected.filter(|&basis| basis < model.preset.basis_count()) else {
-            self.select(None, model);
+    pub fn ui(&mut self, ui: &mut Ui, rect: Rect, engine: &mut EngineView) {
+        let Some(basis) = self.selected.filter(|&basis| basis < engine.preset.basis_count()) else {
+            self.select(None, engine);
             let hint = "The spectra that each source is built from. Click one to edit it, drag it to another row, scroll to zoom.";
             widgets::elided(
                 ui.painter(),
@@ -57,23 +57,23 @@ impl Inspector {
         };
         let ui = &mut widgets::row_from_right(ui, "inspector", rect);
         ui.spacing_mut().item_spacing.x = 4.0;
-        let pinned = model.preset.is_pinned(basis);
+        let pinned = engine.preset.is_pinned(basis);
         if Button::new("Pin")
             .lit(pinned, theme::SELECTED)
             .show(ui)
             .on_hover_text("Adaptation never moves a pinned basis.")
             .clicked()
         {
-            model.edit(Edit::Pin { basis, pinned: !pinned });
+            engine.edit(Edit::Pin { basis, pinned: !pinned });
         }
         Popup::menu(&Button::menu("Share").show(ui).on_hover_text("Divide this basis between sources."))
             .close_behavior(PopupCloseBehavior::CloseOnClickOutside)
-            .show(|ui| self.shares(ui, basis, model));
+            .show(|ui| self.shares(ui, basis, engine));
         Popup::menu(&Button::menu("Move to").show(ui).on_hover_text("Give this basis to one source.")).show(|ui| {
-            for source in 0..model.preset.sources().len() {
-                if ui.button(model.name(source)).clicked() {
-                    let shares = blend(model.preset.assignments(basis), source, 0.0);
-                    model.edit(Edit::Assign { basis, shares });
+            for source in 0..engine.preset.sources().len() {
+                if ui.button(engine.name(source)).clicked() {
+                    let shares = blend(engine.preset.assignments(basis), source, 0.0);
+                    engine.edit(Edit::Assign { basis, shares });
                 }
             }
         });
@@ -84,20 +84,20 @@ impl Inspector {
             .on_hover_text("Hear only what this basis picks up.")
             .clicked()
         {
-            self.listen(!listening, model);
+            self.listen(!listening, engine);
         }
         ui.add_space(6.0);
-        widgets::caption(ui, &format!("Basis {} of {}", basis + 1, model.preset.basis_count()));
+        widgets::caption(ui, &format!("Basis {} of {}", basis + 1, engine.preset.basis_count()));
     }
 
-    fn shares(&mut self, ui: &mut Ui, basis: usize, model: &mut Model) {
-        let shares = self.draft.clone().unwrap_or_else(|| model.preset.assignments(basis).to_vec());
+    fn shares(&mut self, ui: &mut Ui, basis: usize, engine: &mut EngineView) {
+        let shares = self.draft.clone().unwrap_or_else(|| engine.preset.assignments(basis).to_vec());
         for (source, &share) in shares.iter().enumerate() {
             ui.horizontal(|ui| {
-                let name = format!("Share of {}", model.name(source));
+                let name = format!("Share of {}", engine.name(source));
                 let (_, movement) = fader::slider(ui, &name, share, 1.0, theme::source_colour(source));
                 widgets::readout(ui, &format!("{:.0}%", share * 100.0), 36.0);
-                ui.label(model.name(source));
+                ui.label(engine.name(source));
                 let finished = match movement {
                     Movement::Dragged(share) => {
                         self.draft = Some(with_share(&shares, source, share));
@@ -108,7 +108,7 @@ impl Inspector {
                     Movement::None | Movement::Grabbed => None,
                 };
                 if let Some(shares) = finished {
-                    model.edit(Edit::Assign { basis, shares });
+                    engine.edit(Edit::Assign { basis, shares });
                 }
             });
         }

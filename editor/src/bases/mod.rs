@@ -9,7 +9,7 @@ use egui::{
 };
 use unbraid::{Edit, Preset};
 
-use crate::model::Model;
+use crate::engine_view::EngineView;
 use crate::{theme, widgets};
 
 const LABEL_WIDTH: f32 = 78.0;
@@ -55,10 +55,10 @@ impl Grid {
 }
 
 impl Bases {
-    pub fn ui(&mut self, ui: &mut Ui, rect: Rect, model: &mut Model) {
+    pub fn ui(&mut self, ui: &mut Ui, rect: Rect, engine: &mut EngineView) {
         let (title_row, content) = widgets::panel(ui, rect, "Bases");
-        self.inspector.ui(ui, title_row, model);
-        let preset = model.preset.clone();
+        self.inspector.ui(ui, title_row, engine);
+        let preset = engine.preset.clone();
         if preset.basis_count() == 0 {
             return;
         }
@@ -81,12 +81,12 @@ impl Bases {
             );
             ui.painter().rect_filled(Rect::from_x_y_ranges(area.x_range(), grid.row(index)), 2.0, theme::WELL);
         }
-        let activity = if model.hears_input() { model.controller.basis_activity() } else { Vec::new() };
+        let activity = if engine.hears_input() { engine.controller.basis_activity() } else { Vec::new() };
         ui.painter_at(area).add(cells(&grid, &preset, &activity));
         if let Some(basis) = self.inspector.selected {
             outline(ui, &grid, basis, theme::TEXT);
         }
-        self.interact(ui, response, &grid, model);
+        self.interact(ui, response, &grid, engine);
     }
 
     /// The wheel zooms about the pointer, and scrolls sideways.
@@ -114,14 +114,14 @@ impl Bases {
         Grid { rect, first: self.first, column_width, bases: preset.basis_count(), sources: preset.sources().len() }
     }
 
-    fn interact(&mut self, ui: &Ui, response: Response, grid: &Grid, model: &mut Model) {
+    fn interact(&mut self, ui: &Ui, response: Response, grid: &Grid, engine: &mut EngineView) {
         let pointer = response.interact_pointer_pos();
         if response.drag_started() {
             self.dragged = ui.input(|input| input.pointer.press_origin()).map(|origin| grid.basis_at(origin.x));
-            self.inspector.select(self.dragged, model);
+            self.inspector.select(self.dragged, engine);
         } else if let Some(pointer) = pointer.filter(|_| response.clicked()) {
             let basis = Some(grid.basis_at(pointer.x));
-            self.inspector.select(basis.filter(|_| basis != self.inspector.selected), model);
+            self.inspector.select(basis.filter(|_| basis != self.inspector.selected), engine);
         }
         if let (Some(basis), Some(pointer)) = (self.dragged.filter(|&basis| basis < grid.bases), pointer) {
             let target = grid.source_at(pointer.y);
@@ -130,10 +130,10 @@ impl Bases {
             ui.ctx().set_cursor_icon(CursorIcon::Grabbing);
             if response.drag_stopped() {
                 let kept = if ui.input(|input| input.modifiers.shift) { 0.5 } else { 0.0 };
-                let before = model.preset.assignments(basis);
+                let before = engine.preset.assignments(basis);
                 let shares = inspector::blend(before, target, kept);
                 if shares != before {
-                    model.edit(Edit::Assign { basis, shares });
+                    engine.edit(Edit::Assign { basis, shares });
                 }
             }
         } else if let Some(pointer) = response.hover_pos() {
@@ -142,7 +142,7 @@ impl Bases {
             egui::Tooltip::for_widget(&response)
                 .at_pointer()
                 .gap(16.0)
-                .show(|ui| spectrum::ui(ui, &model.preset, basis));
+                .show(|ui| spectrum::ui(ui, &engine.preset, basis));
         }
         if !response.dragged() {
             self.dragged = None;

@@ -6,11 +6,11 @@
 mod bridge;
 mod device;
 mod limiter;
+#[cfg(feature = "window")]
+mod playback;
 mod processor;
 mod record;
 mod supervisor;
-#[cfg(feature = "window")]
-mod tape;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -25,7 +25,7 @@ pub use device::{Choice, Host, Route};
 #[cfg(feature = "window")]
 pub use device::{Device, Listing};
 #[cfg(feature = "window")]
-pub use tape::Tape;
+pub use playback::FilePlayback;
 
 /// How long closing may take before a stuck device is left behind.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(4);
@@ -37,7 +37,7 @@ type Frame = [f32; 2];
 
 /// What the user has set, as the audio thread sees it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Desk {
+pub struct LiveControls {
     /// Linear.
     pub gains: [f32; MAX_SOURCES],
     pub settings: Settings,
@@ -53,7 +53,7 @@ pub struct Desk {
 pub enum Source {
     Microphone,
     #[cfg(feature = "window")]
-    Tape(Arc<Tape>),
+    File(Arc<FilePlayback>),
 }
 
 #[derive(Clone, Default)]
@@ -79,7 +79,7 @@ struct Counters {
 struct Shared {
     controller: Controller,
     /// The latest values, and the way to the current audio thread.
-    desk: Mutex<(Desk, Option<triple_buffer::Input<Desk>>)>,
+    controls: Mutex<(LiveControls, Option<triple_buffer::Input<LiveControls>>)>,
     status: Mutex<Status>,
     recording_folder: Mutex<PathBuf>,
     counters: Arc<Counters>,
@@ -106,10 +106,10 @@ pub struct Live {
 
 impl Live {
     /// No device is opened before [`connect`](Self::connect).
-    pub fn new(controller: Controller, desk: Desk) -> Self {
+    pub fn new(controller: Controller, controls: LiveControls) -> Self {
         let shared = Arc::new(Shared {
             controller,
-            desk: Mutex::new((desk, None)),
+            controls: Mutex::new((controls, None)),
             status: Mutex::default(),
             recording_folder: Mutex::default(),
             counters: Arc::default(),
@@ -130,11 +130,11 @@ impl Live {
         }
     }
 
-    pub fn set_desk(&self, desk: Desk) {
-        let (current, audio) = &mut *lock(&self.shared.desk);
-        *current = desk;
+    pub fn set_controls(&self, controls: LiveControls) {
+        let (current, audio) = &mut *lock(&self.shared.controls);
+        *current = controls;
         if let Some(audio) = audio {
-            audio.write(desk);
+            audio.write(controls);
         }
     }
 

@@ -7,7 +7,7 @@ use unbraid::{Engine, Format};
 
 use super::limiter::Limiter;
 use super::record::Tap;
-use super::{Counters, Desk, Frame};
+use super::{Counters, Frame, LiveControls};
 
 /// The most frames handled at once. Callbacks of any size are cut into such pieces.
 pub(super) const PIECE_FRAMES: usize = 256;
@@ -17,7 +17,7 @@ const SILENT_SECONDS: u64 = 2;
 pub(super) struct Processor {
     engine: Engine,
     format: Format,
-    desk: triple_buffer::Output<Desk>,
+    controls: triple_buffer::Output<LiveControls>,
     /// Present when the input is a microphone. A file cannot howl, so it is always heard.
     tap: Option<Tap>,
     limiter: Limiter,
@@ -30,31 +30,31 @@ impl Processor {
     pub(super) fn new(
         engine: Engine,
         format: Format,
-        mut desk: triple_buffer::Output<Desk>,
+        mut controls: triple_buffer::Output<LiveControls>,
         tap: Option<Tap>,
         counters: Arc<Counters>,
     ) -> Self {
-        let limiter = Limiter::new(format.sample_rate, desk.read().monitor || tap.is_none());
-        Self { engine, format, desk, tap, limiter, planar: [[0.0; PIECE_FRAMES]; 2], silent_frames: 0, counters }
+        let limiter = Limiter::new(format.sample_rate, controls.read().monitor || tap.is_none());
+        Self { engine, format, controls, tap, limiter, planar: [[0.0; PIECE_FRAMES]; 2], silent_frames: 0, counters }
     }
 
     /// Replaces the input with what should be heard.
     pub(super) fn process(&mut self, frames: &mut [Frame]) {
         for piece in frames.chunks_mut(PIECE_FRAMES) {
-            let desk = *self.desk.read();
+            let controls = *self.controls.read();
             if let Some(tap) = &mut self.tap {
-                tap.push(&desk, piece);
+                tap.push(&controls, piece);
                 self.watch_for_silence(piece);
             }
-            self.separate(&desk, piece);
-            self.limiter.process(piece, desk.monitor || self.tap.is_none());
+            self.separate(&controls, piece);
+            self.limiter.process(piece, controls.monitor || self.tap.is_none());
         }
     }
 
-    fn separate(&mut self, desk: &Desk, piece: &mut [Frame]) {
-        self.engine.set_settings(desk.settings);
-        self.engine.set_gains(desk.gains);
-        self.engine.set_capture(desk.learn);
+    fn separate(&mut self, controls: &LiveControls, piece: &mut [Frame]) {
+        self.engine.set_settings(controls.settings);
+        self.engine.set_gains(controls.gains);
+        self.engine.set_capture(controls.learn);
         let [left, right] = &mut self.planar;
         for ((frame, left), right) in piece.iter().zip(left.iter_mut()).zip(right.iter_mut()) {
             [*left, *right] = *frame;
@@ -92,24 +92,29 @@ mod tests {
     fn the_path_from_input_to_output_never_allocates() {
         let format = Format { sample_rate: 44_100, channels: 2 };
         let controller = Controller::new(Preset::factory("voice-noise").unwrap());
-        let mut desk =
-            Desk { gains: [1.0; MAX_SOURCES], settings: Settings::default(), learn: None, monitor: true, record: true };
-        let (mut send_desk, read_desk) = triple_buffer::triple_buffer(&desk);
+        let mut controls = LiveControls {
+            gains: [1.0; MAX_SOURCES],
+            settings: Settings::default(),
+            learn: None,
+            monitor: true,
+            record: true,
+        };
+        let (mut send_controls, read_controls) = triple_buffer::triple_buffer(&controls);
         // Nobody empties the tap, so it overflows too.
         let (tap, _entries) = Tap::new(format.sample_rate, 64);
-        let engine = controller.engine(format, Pace::Live, desk.settings).unwrap();
-        let mut processor = Processor::new(engine, format, read_desk, Some(tap), Arc::default());
+        let engine = controller.engine(format, Pace::Live, controls.settings).unwrap();
+        let mut processor = Processor::new(engine, format, read_controls, Some(tap), Arc::default());
         let (mut inlet, outlet) = bridge::new(format.sample_rate);
-        let mut follower = bridge::Follower::new(outlet.lend().unwrap(), 44_100, Arc::default()).unwrap();
+        let mut follower = bridge::ClockFollower::new(outlet.lend().unwrap(), 44_100, Arc::default()).unwrap();
 
         let (mut random, mut frames, mut now, mut loudest) =
             (fastrand::Rng::with_seed(1), [[0.0; 2]; 700], 0.0, 0.0f32);
         assert_no_alloc(|| {
             for call in 0..400 {
-                desk.gains[0] = 8.0 * random.f32();
-                desk.learn = (50..100).contains(&call).then_some(0);
-                desk.settings.latency = Latency::ALL[call / 100 % 3];
-                send_desk.write(desk);
+                controls.gains[0] = 8.0 * random.f32();
+                controls.learn = (50..100).contains(&call).then_some(0);
+                controls.settings.latency = Latency::ALL[call / 100 % 3];
+                send_controls.write(controls);
                 let block = &mut frames[..random.usize(..=700)];
                 block.fill_with(|| [random.f32() - 0.5, random.f32() - 0.5]);
                 processor.process(block);

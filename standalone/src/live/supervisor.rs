@@ -80,18 +80,20 @@ fn open(shared: &Arc<Shared>, choice: &Choice, source: &Source) -> Result<Runnin
             processor(shared, format, Some(tap))
         })?,
         #[cfg(feature = "window")]
-        Source::Tape(tape) => device::open_output(choice, tape.format().sample_rate, &shared.counters, &mut |rate| {
-            tape.player(processor(shared, tape.format(), None)?, rate)
-        })?,
+        Source::File(playback) => {
+            device::open_output(choice, playback.format().sample_rate, &shared.counters, &mut |rate| {
+                playback.player(processor(shared, playback.format(), None)?, rate)
+            })?
+        }
     };
     Ok(Running { connection, _recorder: recorder, well_since: Instant::now() })
 }
 
 fn processor(shared: &Shared, format: Format, tap: Option<Tap>) -> Result<Processor> {
-    let settings = lock(&shared.desk).0.settings;
+    let settings = lock(&shared.controls).0.settings;
     let engine = shared.controller.engine(format, Pace::Live, settings)?;
-    let (desk, audio) = &mut *lock(&shared.desk);
-    let (input, output) = triple_buffer::triple_buffer(desk);
+    let (controls, audio) = &mut *lock(&shared.controls);
+    let (input, output) = triple_buffer::triple_buffer(controls);
     *audio = Some(input);
     Ok(Processor::new(engine, format, output, tap, Arc::clone(&shared.counters)))
 }

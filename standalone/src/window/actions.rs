@@ -15,13 +15,13 @@ use unbraid_files::{Clip, Region, load_preset, read_example_with_progress};
 use super::document::Document;
 use super::file_panel::FilePanel;
 use super::recording::Recording;
-use super::task::{Sequel, Task, notify};
+use super::task::{Completion, Task, notify};
 use super::{App, file_name};
 use crate::interrupt;
 use crate::offline::{Job, Outputs, Plan, Script, first_unused_number, gain_db, protect_inputs, source_names};
 
 impl App {
-    fn start(&mut self, label: &str, work: impl FnOnce(Progress) -> Result<Sequel> + Send + 'static) {
+    fn start(&mut self, label: &str, work: impl FnOnce(Progress) -> Result<Completion> + Send + 'static) {
         self.error = self.task.as_ref().map(|task| format!("{} is not done yet.", task.label));
         self.task.get_or_insert_with(|| Task::start(label.to_owned(), work));
     }
@@ -32,7 +32,7 @@ impl App {
         };
         self.task = None;
         match result {
-            Ok(sequel) => sequel(self),
+            Ok(completion) => completion(self),
             Err(error) if interrupt::is_cancellation(&error) => self.editor.notify("Cancelled."),
             Err(error) => self.error = Some(format!("{error:#}")),
         }

@@ -13,7 +13,7 @@ use super::dialog::Purpose;
 use super::recording::Recording;
 use super::toolbar::toggle;
 use super::waveform::{Gesture, Mark, Waveform};
-use crate::live::Tape;
+use crate::live::FilePlayback;
 
 pub const HEIGHT: f32 = 132.0;
 const ROW_HEIGHT: f32 = 40.0;
@@ -29,7 +29,7 @@ const ENCODINGS: [(Encoding, &str); 5] = [
 
 pub struct FilePanel {
     pub recording: Arc<Recording>,
-    tape: Arc<Tape>,
+    playback: Arc<FilePlayback>,
     waveform: Waveform,
     is_looping: bool,
     /// The stretch that each source was last taught from.
@@ -40,7 +40,7 @@ pub struct FilePanel {
 impl FilePanel {
     pub fn new(recording: Recording) -> Self {
         Self {
-            tape: Tape::new(&recording.seekable_path, recording.spec.sample_rate, recording.spec.channels),
+            playback: FilePlayback::new(&recording.seekable_path, recording.spec.sample_rate, recording.spec.channels),
             waveform: Waveform::new(&recording),
             recording: Arc::new(recording),
             is_looping: false,
@@ -49,8 +49,8 @@ impl FilePanel {
         }
     }
 
-    pub fn tape(&self) -> Arc<Tape> {
-        Arc::clone(&self.tape)
+    pub fn playback(&self) -> Arc<FilePlayback> {
+        Arc::clone(&self.playback)
     }
 
     pub fn mark_taught(&mut self, source: usize, frames: Range<u64>) {
@@ -59,31 +59,31 @@ impl FilePanel {
 
     fn seek(&self, frame: u64) {
         let whole = 0..self.recording.frames;
-        self.tape.seek(frame, self.is_looping.then(|| self.waveform.selection.clone().unwrap_or(whole)));
+        self.playback.seek(frame, self.is_looping.then(|| self.waveform.selection.clone().unwrap_or(whole)));
     }
 
     fn transport(&mut self, ui: &mut Ui, can_play: bool) {
-        let is_playing = self.tape.is_playing();
+        let is_playing = self.playback.is_playing();
         let space = !ui.ctx().egui_wants_keyboard_input()
             && ui.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Space));
         let play = Button::new(if is_playing { "Pause" } else { "Play" }).min_size(vec2(58.0, 0.0));
         if ui.add_enabled(can_play, play).on_hover_text("Space").clicked() || (space && can_play) {
-            if self.tape.position() >= self.recording.frames {
+            if self.playback.position() >= self.recording.frames {
                 self.seek(0);
             }
-            self.tape.set_playing(!is_playing);
+            self.playback.set_playing(!is_playing);
         }
         if toggle(ui, "Loop", self.is_looping, theme::TEXT)
             .on_hover_text("Repeat the selection, or the whole file")
             .clicked()
         {
             self.is_looping ^= true;
-            self.seek(self.tape.position());
+            self.seek(self.playback.position());
         }
         let time = |frame| format_time(self.recording.seconds_at(frame).floor());
         ui.add_sized(
             [84.0, 24.0],
-            Label::new(format!("{} / {}", time(self.tape.position()), time(self.recording.frames))),
+            Label::new(format!("{} / {}", time(self.playback.position()), time(self.recording.frames))),
         );
     }
 
@@ -126,7 +126,7 @@ impl FilePanel {
             Some(Mark { frames, name: source.name(), colour: theme::source_colour(index) })
         });
         let size = ui.available_size() - vec2(0.0, 8.0);
-        match self.waveform.ui(ui, size, &self.recording, self.tape.position(), &marks.collect::<Vec<_>>()) {
+        match self.waveform.ui(ui, size, &self.recording, self.playback.position(), &marks.collect::<Vec<_>>()) {
             Some(Gesture::Seek(frame)) => self.seek(frame),
             Some(Gesture::Selected) => {
                 self.seek(self.waveform.selection.as_ref().map_or(0, |selection| selection.start))

@@ -20,7 +20,7 @@ use unbraid_editor::{Controls, DEFAULT_SIZE, Editor, MIN_SIZE, theme};
 use unbraid_files::Encoding;
 
 use crate::interrupt;
-use crate::live::{Choice, Desk, Live, SILENT_INPUT_HINT, Source, Status};
+use crate::live::{Choice, Live, LiveControls, SILENT_INPUT_HINT, Source, Status};
 use devices::DeviceMenu;
 use dialog::Dialog;
 use document::Document;
@@ -87,7 +87,7 @@ impl App {
         let controller = Controller::new(memory.preset.clone());
         let app = Self {
             task: None,
-            live: Live::new(controller.clone(), desk(&memory.controls, &controller, false, false)),
+            live: Live::new(controller.clone(), live_controls(&memory.controls, &controller, false, false)),
             autosave: Autosave::start(&memory, controller.clone()),
             editor: Editor::new(controller.clone()),
             controller,
@@ -110,7 +110,7 @@ impl App {
     }
 
     fn connect(&self) {
-        let source = self.file.as_ref().map_or(Source::Microphone, |file| Source::Tape(file.tape()));
+        let source = self.file.as_ref().map_or(Source::Microphone, |file| Source::File(file.playback()));
         self.live.connect(self.devices.clone(), source);
     }
 
@@ -161,14 +161,14 @@ impl eframe::App for App {
         self.show_error(ui);
         self.follow_dialog(ui);
 
-        self.live.set_desk(desk(&self.controls, &self.controller, self.monitor, self.is_recording));
+        self.live.set_controls(live_controls(&self.controls, &self.controller, self.monitor, self.is_recording));
         self.autosave.note(&self.controls, &self.devices);
     }
 }
 
-fn desk(controls: &Controls, controller: &Controller, monitor: bool, record: bool) -> Desk {
+fn live_controls(controls: &Controls, controller: &Controller, monitor: bool, record: bool) -> LiveControls {
     let gains = controls.linear_gains(controller.preset().sources().len());
-    Desk { gains, settings: controls.settings, learn: controls.learn, monitor, record }
+    LiveControls { gains, settings: controls.settings, learn: controls.learn, monitor, record }
 }
 
 /// The command line's messages start in lower case.

@@ -11,9 +11,9 @@ use unbraid::Progress;
 use super::App;
 
 /// What a task leaves for the window's thread to do.
-pub type Sequel = Box<dyn FnOnce(&mut App) + Send>;
+pub type Completion = Box<dyn FnOnce(&mut App) + Send>;
 
-pub fn notify(text: String) -> Sequel {
+pub fn notify(text: String) -> Completion {
     Box::new(|app| app.editor.notify(text))
 }
 
@@ -22,11 +22,11 @@ pub struct Task {
     pub label: String,
     permille: Arc<AtomicU32>,
     cancelled: Arc<AtomicBool>,
-    thread: Option<JoinHandle<Result<Sequel>>>,
+    thread: Option<JoinHandle<Result<Completion>>>,
 }
 
 impl Task {
-    pub fn start(label: String, work: impl FnOnce(Progress) -> Result<Sequel> + Send + 'static) -> Self {
+    pub fn start(label: String, work: impl FnOnce(Progress) -> Result<Completion> + Send + 'static) -> Self {
         let (permille, cancelled) = (Arc::new(AtomicU32::new(0)), Arc::new(AtomicBool::new(false)));
         let (shown, stop) = (Arc::clone(&permille), Arc::clone(&cancelled));
         let thread = thread::spawn(move || {
@@ -47,7 +47,7 @@ impl Task {
     }
 
     /// The result, once.
-    pub fn poll(&mut self) -> Option<Result<Sequel>> {
+    pub fn poll(&mut self) -> Option<Result<Completion>> {
         let thread = self.thread.take_if(|thread| thread.is_finished())?;
         Some(thread.join().unwrap_or_else(|_| Err(anyhow!("{} failed unexpectedly", self.label))))
     }

@@ -10,7 +10,7 @@ use unbraid_files::find_preset;
 
 use super::Args;
 use crate::interrupt;
-use crate::live::{Choice, Desk, Live, Route, SILENT_INPUT_HINT, Source, Status};
+use crate::live::{Choice, Live, LiveControls, Route, SILENT_INPUT_HINT, Source, Status};
 use crate::offline::source_names;
 use crate::terminal::{self, Bar, Reported};
 
@@ -24,11 +24,16 @@ const METER_RANGE_DB: f32 = 60.0;
 pub fn run(args: &Args) -> Result<()> {
     let preset = find_preset(args.preset.as_deref().unwrap_or(Path::new("voice-noise")))?;
     let (names, settings) = (source_names(&preset), args.settings.settings()?);
-    let desk =
-        Desk { gains: args.gains.linear(&names)?, settings, learn: None, monitor: true, record: args.record.is_some() };
-    let pupil = args.keep_teaching.as_deref().map(|name| preset.source_index(name)).transpose()?;
+    let controls = LiveControls {
+        gains: args.gains.linear(&names)?,
+        settings,
+        learn: None,
+        monitor: true,
+        record: args.record.is_some(),
+    };
+    let taught_source = args.keep_teaching.as_deref().map(|name| preset.source_index(name)).transpose()?;
     let controller = Controller::new(preset);
-    let mut live = Live::new(controller.clone(), desk);
+    let mut live = Live::new(controller.clone(), controls);
     if let Some(folder) = &args.record {
         live.record_into(folder)?;
     }
@@ -38,8 +43,8 @@ pub fn run(args: &Args) -> Result<()> {
     let mut log = Log::default();
     while !interrupt::requested() && args.seconds.is_none_or(|seconds| started.elapsed().as_secs_f32() < seconds) {
         thread::sleep(REFRESH_INTERVAL);
-        if let Some(source) = pupil {
-            live.set_desk(Desk { learn: next_lesson(&controller, source), ..desk });
+        if let Some(source) = taught_source {
+            live.set_controls(LiveControls { learn: next_lesson(&controller, source), ..controls });
         }
         let status = live.status();
         line.set_text(meter_line(&names, &controller.meters(), &status));

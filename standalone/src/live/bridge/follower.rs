@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use anyhow::Result;
 
 use super::converter::MAX_CORRECTION;
-use super::{Converter, Loan};
+use super::{BorrowedOutlet, Converter};
 use crate::live::{Counters, Frame};
 
 // All times are in seconds.
@@ -45,8 +45,8 @@ enum State {
     },
 }
 
-pub struct Follower {
-    loan: Loan,
+pub struct ClockFollower {
+    outlet: BorrowedOutlet,
     converter: Converter,
     input_rate: f64,
     output_rate: f64,
@@ -58,13 +58,13 @@ pub struct Follower {
     counters: Arc<Counters>,
 }
 
-impl Follower {
-    pub(in crate::live) fn new(loan: Loan, output_rate: u32, counters: Arc<Counters>) -> Result<Self> {
+impl ClockFollower {
+    pub(in crate::live) fn new(outlet: BorrowedOutlet, output_rate: u32, counters: Arc<Counters>) -> Result<Self> {
         Ok(Self {
-            converter: Converter::new(loan.clock.sample_rate, output_rate)?,
-            input_rate: loan.clock.sample_rate.into(),
+            converter: Converter::new(outlet.clock.sample_rate, output_rate)?,
+            input_rate: outlet.clock.sample_rate.into(),
             output_rate: output_rate.into(),
-            loan,
+            outlet,
             state: State::Gathering { not_before: None },
             margin: MARGIN,
             largest_block: 0,
@@ -91,7 +91,7 @@ impl Follower {
         let mut ran_dry = false;
         self.converter.fill(output, |input| {
             input.fill([0.0; 2]);
-            ran_dry |= !self.loan.pop(input.len(), |first, second| {
+            ran_dry |= !self.outlet.pop(input.len(), |first, second| {
                 input[..first.len()].copy_from_slice(first);
                 input[first.len()..][..second.len()].copy_from_slice(second);
             });
@@ -105,13 +105,13 @@ impl Follower {
 
     /// The age of the next frame to be played. Unlike the ring's fill, it does not jump with each block.
     fn wait(&self, now: f64) -> f64 {
-        now - f64::from_bits(self.loan.clock.origin.load(Relaxed))
-            - (self.loan.read as f64 - self.converter.held()) / self.input_rate
+        now - f64::from_bits(self.outlet.clock.origin.load(Relaxed))
+            - (self.outlet.read as f64 - self.converter.held()) / self.input_rate
     }
 
     fn wait_needed(&self) -> f64 {
         // Separating an input block may take half as long again as gathering it.
-        let input = 1.5 * self.loan.clock.largest_block.load(Relaxed) as f64 + self.converter.most_held();
+        let input = 1.5 * self.outlet.clock.largest_block.load(Relaxed) as f64 + self.converter.most_held();
         input / self.input_rate + self.largest_block as f64 / self.output_rate + self.margin
     }
 
@@ -122,7 +122,7 @@ impl Follower {
                 let is_due = now >= *not_before.get_or_insert(now + WARM_UP);
                 let excess = ((wait - needed) * self.input_rate) as usize;
                 // An input that has stopped seems to wait ever longer, but has no frames to show for it.
-                if wait >= needed && self.loan.pop(excess, |_, _| {}) && is_due {
+                if wait >= needed && self.outlet.pop(excess, |_, _| {}) && is_due {
                     self.state = State::Settling { since: now, sum: 0.0, count: 0.0 };
                 }
             }

@@ -16,7 +16,7 @@ use rtrb::{Consumer, Producer};
 
 use super::{Frame, resident_ring};
 pub use converter::Converter;
-pub use follower::Follower;
+pub use follower::ClockFollower;
 
 const RING_SECONDS: usize = 2;
 
@@ -67,20 +67,20 @@ pub struct Outlet {
 
 impl Outlet {
     /// `None` until the last loan has been dropped.
-    pub fn lend(&self) -> Option<Loan> {
+    pub fn lend(&self) -> Option<BorrowedOutlet> {
         let (ring, read) = self.returned.try_recv().ok()?;
-        Some(Loan { ring: Some(ring), read, clock: Arc::clone(&self.clock), home: self.home.clone() })
+        Some(BorrowedOutlet { ring: Some(ring), read, clock: Arc::clone(&self.clock), home: self.home.clone() })
     }
 }
 
-pub struct Loan {
+pub struct BorrowedOutlet {
     ring: Option<Consumer<Frame>>,
     read: u64,
     clock: Arc<Clock>,
     home: SyncSender<(Consumer<Frame>, u64)>,
 }
 
-impl Loan {
+impl BorrowedOutlet {
     /// Hands up to `count` frames to `take`, and returns whether there were that many.
     fn pop(&mut self, count: usize, take: impl FnOnce(&[Frame], &[Frame])) -> bool {
         let Some(Ok(chunk)) = self.ring.as_mut().map(|ring| ring.read_chunk(count.min(ring.slots()))) else {
@@ -94,7 +94,7 @@ impl Loan {
     }
 }
 
-impl Drop for Loan {
+impl Drop for BorrowedOutlet {
     fn drop(&mut self) {
         if let Some(ring) = self.ring.take() {
             let _ = self.home.try_send((ring, self.read));

@@ -11,7 +11,7 @@ use jack::contrib::ClosureProcessHandler;
 use jack::{AudioIn, AudioOut, Client, ClientOptions, ClientStatus, Control, LatencyType, PortFlags, ProcessScope};
 use unbraid::Format;
 
-use super::{Callback, Choice, Connection, Device, Health, Listing, Pulse, Route, Watched, input_format};
+use super::{Callback, Choice, Connection, Device, Health, Heartbeat, Listing, Route, Watched, input_format};
 use crate::live::Counters;
 use crate::live::processor::PIECE_FRAMES;
 
@@ -61,18 +61,18 @@ fn find_ports(client: &Client, wanted: Option<&str>, flags: PortFlags) -> Result
 }
 
 struct Notifications {
-    pulse: Arc<Pulse>,
+    heartbeat: Arc<Heartbeat>,
     counters: Arc<Counters>,
     sample_rate: u32,
 }
 
 impl jack::NotificationHandler for Notifications {
     unsafe fn shutdown(&mut self, _: ClientStatus, _: &str) {
-        self.pulse.failed.store(true, Relaxed);
+        self.heartbeat.failed.store(true, Relaxed);
     }
 
     fn sample_rate(&mut self, _: &Client, sample_rate: u32) -> Control {
-        self.pulse.failed.fetch_or(sample_rate != self.sample_rate, Relaxed);
+        self.heartbeat.failed.fetch_or(sample_rate != self.sample_rate, Relaxed);
         Control::Continue
     }
 
@@ -139,10 +139,13 @@ pub(super) fn open(
         patches.push((port.name()?, sink.clone()));
     }
 
-    let (pulse, mut callback) = (Arc::new(Pulse::default()), make(format)?);
-    let notifications =
-        Notifications { pulse: Arc::clone(&pulse), counters: Arc::clone(counters), sample_rate: format.sample_rate };
-    let beating = Arc::clone(&pulse);
+    let (heartbeat, mut callback) = (Arc::new(Heartbeat::default()), make(format)?);
+    let notifications = Notifications {
+        heartbeat: Arc::clone(&heartbeat),
+        counters: Arc::clone(counters),
+        sample_rate: format.sample_rate,
+    };
+    let beating = Arc::clone(&heartbeat);
     let process = move |_: &Client, scope: &ProcessScope| {
         let sides = [inputs.first(), inputs.last()].map(|port| port.map_or(&[][..], |port| port.as_slice(scope)));
         let [left, right] = outputs.each_mut().map(|port| port.as_mut_slice(scope));
@@ -174,5 +177,5 @@ pub(super) fn open(
     };
     let ends = [(sources.get(channels[0]), LatencyType::Capture), (sinks.first(), LatencyType::Playback)];
     let ends = ends.into_iter().filter_map(|(port, side)| Some((port?.clone(), side))).collect();
-    Ok(Box::new(Jack { client: Watched::new(active, pulse), route, ends }))
+    Ok(Box::new(Jack { client: Watched::new(active, heartbeat), route, ends }))
 }

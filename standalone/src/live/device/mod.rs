@@ -177,14 +177,14 @@ pub(super) fn open_output(
 
 /// Signs of life from a stream's callbacks, which may only touch atomics.
 #[derive(Default)]
-struct Pulse {
+struct Heartbeat {
     beats: AtomicU64,
     failed: AtomicBool,
     /// The latency that this stream adds.
     delay_micros: AtomicU64,
 }
 
-impl Pulse {
+impl Heartbeat {
     fn beat(&self, delay_seconds: f64) {
         self.beats.fetch_add(1, Relaxed);
         self.delay_micros.store((delay_seconds * 1e6) as u64, Relaxed);
@@ -194,25 +194,25 @@ impl Pulse {
 /// An open stream, watched for death. Dropping it does not wait long for one that is stuck.
 struct Watched<T: Send + 'static> {
     stream: Option<T>,
-    pulse: Arc<Pulse>,
+    heartbeat: Arc<Heartbeat>,
     last_beat: (u64, Instant),
 }
 
 impl<T: Send + 'static> Watched<T> {
-    fn new(stream: T, pulse: Arc<Pulse>) -> Self {
-        Self { stream: Some(stream), pulse, last_beat: (0, Instant::now()) }
+    fn new(stream: T, heartbeat: Arc<Heartbeat>) -> Self {
+        Self { stream: Some(stream), heartbeat, last_beat: (0, Instant::now()) }
     }
 
     fn is_alive(&mut self) -> bool {
-        let beats = self.pulse.beats.load(Relaxed);
+        let beats = self.heartbeat.beats.load(Relaxed);
         if beats != self.last_beat.0 {
             self.last_beat = (beats, Instant::now());
         }
-        !self.pulse.failed.load(Relaxed) && self.last_beat.1.elapsed() < STALL_TIMEOUT
+        !self.heartbeat.failed.load(Relaxed) && self.last_beat.1.elapsed() < STALL_TIMEOUT
     }
 
     fn delay_ms(&self) -> f64 {
-        self.pulse.delay_micros.load(Relaxed) as f64 / 1e3
+        self.heartbeat.delay_micros.load(Relaxed) as f64 / 1e3
     }
 }
 

@@ -10,7 +10,7 @@ use cpal::{BufferSize, Data, ErrorKind, SampleFormat, StreamConfig, SupportedBuf
 use unbraid::SAMPLE_RATES;
 
 use super::side::{Side, name};
-use super::{Choice, Pulse, Watched, samples};
+use super::{Choice, Heartbeat, Watched, samples};
 use crate::live::{Counters, Frame};
 
 /// Asked for when the user has not chosen: some systems default to tens of milliseconds.
@@ -83,9 +83,9 @@ impl Endpoint {
         mut receive: impl FnMut(usize, &dyn Fn(usize, &mut [Frame])) + Send + 'static,
     ) -> Result<Watched<cpal::Stream>> {
         let read = samples::reader(self.sample_format).context("the input has no PCM format")?;
-        let (width, rate, pulse) =
-            (usize::from(self.config.channels), f64::from(self.config.sample_rate), Arc::new(Pulse::default()));
-        let beating = Arc::clone(&pulse);
+        let (width, rate, heartbeat) =
+            (usize::from(self.config.channels), f64::from(self.config.sample_rate), Arc::new(Heartbeat::default()));
+        let beating = Arc::clone(&heartbeat);
         let callback = move |data: &Data, info: &cpal::InputCallbackInfo| {
             let (frames, time) = (data.len() / width, info.timestamp());
             receive(frames, &|offset, piece| read(data, width, channels, offset, piece));
@@ -95,10 +95,10 @@ impl Endpoint {
             self.config,
             self.sample_format,
             callback,
-            on_error(&pulse, counters),
+            on_error(&heartbeat, counters),
             OPEN_TIMEOUT,
         );
-        self.start(stream, pulse)
+        self.start(stream, heartbeat)
     }
 
     /// Starts playing. `send` fills a block, and returns the latency that it adds.
@@ -108,8 +108,8 @@ impl Endpoint {
         mut send: impl FnMut(&mut [Frame]) -> f64 + Send + 'static,
     ) -> Result<Watched<cpal::Stream>> {
         let write = samples::writer(self.sample_format).context("the output has no PCM format")?;
-        let (width, pulse) = (usize::from(self.config.channels), Arc::new(Pulse::default()));
-        let beating = Arc::clone(&pulse);
+        let (width, heartbeat) = (usize::from(self.config.channels), Arc::new(Heartbeat::default()));
+        let beating = Arc::clone(&heartbeat);
         // A second, since the buffer size that a host states is no bound on its callbacks.
         let mut block = vec![[0.0; 2]; self.config.sample_rate as usize];
         let callback = move |data: &mut Data, info: &cpal::OutputCallbackInfo| {
@@ -126,15 +126,19 @@ impl Endpoint {
             self.config,
             self.sample_format,
             callback,
-            on_error(&pulse, counters),
+            on_error(&heartbeat, counters),
             OPEN_TIMEOUT,
         );
-        self.start(stream, pulse)
+        self.start(stream, heartbeat)
     }
 
-    fn start(&self, stream: Result<cpal::Stream, cpal::Error>, pulse: Arc<Pulse>) -> Result<Watched<cpal::Stream>> {
+    fn start(
+        &self,
+        stream: Result<cpal::Stream, cpal::Error>,
+        heartbeat: Arc<Heartbeat>,
+    ) -> Result<Watched<cpal::Stream>> {
         let playing = stream.and_then(|stream| stream.play().map(|()| stream));
-        Ok(Watched::new(playing.map_err(|error| explain(&self.title, &error))?, pulse))
+        Ok(Watched::new(playing.map_err(|error| explain(&self.title, &error))?, heartbeat))
     }
 }
 
@@ -156,14 +160,14 @@ fn best_range(
 }
 
 /// A failing device may call this thousands of times a second, so it only sets a flag.
-fn on_error(pulse: &Arc<Pulse>, counters: &Arc<Counters>) -> impl FnMut(cpal::Error) + Send + 'static {
-    let (pulse, counters) = (Arc::clone(pulse), Arc::clone(counters));
+fn on_error(heartbeat: &Arc<Heartbeat>, counters: &Arc<Counters>) -> impl FnMut(cpal::Error) + Send + 'static {
+    let (heartbeat, counters) = (Arc::clone(heartbeat), Arc::clone(counters));
     move |error| match error.kind() {
         ErrorKind::Xrun => _ = counters.dropouts.fetch_add(1, Relaxed),
         ErrorKind::DeviceChanged | ErrorKind::RealtimeDenied => {}
         // These may pass, as they do while ALSA's PulseAudio plugin starts. If they last, the callbacks stop.
         ErrorKind::BackendError | ErrorKind::DeviceBusy => {}
-        _ => pulse.failed.store(true, Relaxed),
+        _ => heartbeat.failed.store(true, Relaxed),
     }
 }
 
@@ -188,9 +192,13 @@ mod tests {
     fn only_a_lasting_error_ends_a_stream_and_an_xrun_is_counted() {
         use ErrorKind::*;
         for kind in [Xrun, DeviceBusy, DeviceChanged, RealtimeDenied, DeviceNotAvailable, StreamInvalidated] {
-            let (pulse, counters) = (Arc::default(), Arc::default());
-            on_error(&pulse, &counters)(kind.into());
-            assert_eq!(pulse.failed.load(Relaxed), matches!(kind, DeviceNotAvailable | StreamInvalidated), "{kind}");
+            let (heartbeat, counters) = (Arc::default(), Arc::default());
+            on_error(&heartbeat, &counters)(kind.into());
+            assert_eq!(
+                heartbeat.failed.load(Relaxed),
+                matches!(kind, DeviceNotAvailable | StreamInvalidated),
+                "{kind}"
+            );
             assert_eq!(counters.dropouts.load(Relaxed), u64::from(kind == Xrun));
         }
     }

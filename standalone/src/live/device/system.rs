@@ -10,7 +10,7 @@ use super::side::Side;
 use super::stream::Endpoint;
 use super::{Choice, Connection, Health, Listing, RETRY_INTERVAL, Route, Watched, input_format};
 use crate::live::Counters;
-use crate::live::bridge::{self, Follower, Outlet};
+use crate::live::bridge::{self, ClockFollower, Outlet};
 use crate::live::processor::{PIECE_FRAMES, Processor};
 
 pub(super) fn list() -> Result<Listing> {
@@ -77,9 +77,9 @@ pub(super) fn open_duplex(
 impl Duplex {
     fn open_output(&self) -> Result<Open> {
         let endpoint = Endpoint::choose(Side::Output, &self.choice, Some(self.input.endpoint.config.sample_rate))?;
-        let loan = self.outlet.lend().with_context(|| format!("{} is not responding", endpoint.title))?;
+        let outlet = self.outlet.lend().with_context(|| format!("{} is not responding", endpoint.title))?;
         let (mut follower, epoch) =
-            (Follower::new(loan, endpoint.config.sample_rate, Arc::clone(&self.counters))?, self.epoch);
+            (ClockFollower::new(outlet, endpoint.config.sample_rate, Arc::clone(&self.counters))?, self.epoch);
         let stream = endpoint.play(&self.counters, move |frames| {
             follower.fill(frames, epoch.elapsed().as_secs_f64());
             follower.latency()

@@ -84,12 +84,12 @@ impl Disk {
         for _ in 0..self.entries.slots() {
             let Ok(entry) = self.entries.pop() else { break };
             match (entry, &mut self.take) {
-                (Entry::Start(desk), _) => {
+                (Entry::Start(controls), _) => {
                     let folder = lock(&self.shared.recording_folder).clone();
-                    self.take = Some(TakeWriter::start(&folder, self.format, desk, &self.shared.controller)?);
+                    self.take = Some(TakeWriter::start(&folder, self.format, controls, &self.shared.controller)?);
                 }
                 (Entry::Stop, _) => self.end_take()?,
-                (Entry::Change(desk), Some(take)) => take.change(desk),
+                (Entry::Change(controls), Some(take)) => take.change(controls),
                 (Entry::Audio { frames, count }, Some(take)) => take.write(&frames[..count])?,
                 (Entry::Lost(frames), Some(take)) => {
                     (0..frames)

@@ -11,7 +11,7 @@ use unbraid::{Controller, Format, Preset, Settings};
 use unbraid_files::session::{self, Change, Located, Mix, Overrides, Session, Take};
 use unbraid_files::{Error, NewFolder, Result, Spec, Writer, check_writable, read_at_most, write_atomically};
 
-use crate::live::{Desk, Frame};
+use crate::live::{Frame, LiveControls};
 use crate::offline::{first_unused_number, gain_db, source_names};
 
 /// Dragging a basis makes a new model every frame, and each is megabytes.
@@ -47,32 +47,32 @@ pub struct TakeWriter {
     format: Format,
     planar: [Vec<f32>; 2],
     frames: u64,
-    desk: Desk,
+    controls: LiveControls,
     names: Vec<String>,
     revision: u64,
     model_saved: Instant,
 }
 
 impl TakeWriter {
-    pub fn start(folder: &Path, format: Format, desk: Desk, controller: &Controller) -> Result<Self> {
+    pub fn start(folder: &Path, format: Format, controls: LiveControls, controller: &Controller) -> Result<Self> {
         let _folder = NewFolder::create(folder)?;
         let (revision, preset) = (controller.revision(), controller.preset());
         let model = Some(save_model(folder, &preset)?);
         let (preamble, mut start) = match earlier_session(folder)? {
             Some((text, theirs)) => {
-                let settings = Overrides::between(theirs.over(Settings::default()), desk.settings);
+                let settings = Overrides::between(theirs.over(Settings::default()), controls.settings);
                 (text.trim_end().to_owned() + "\n", Mix { preset: model, settings, gains: Vec::new() })
             }
             None => {
                 let settings = Overrides {
-                    latency: Some(desk.settings.latency),
-                    ..Overrides::between(Settings::default(), desk.settings)
+                    latency: Some(controls.settings.latency),
+                    ..Overrides::between(Settings::default(), controls.settings)
                 };
                 (Session { preset: model, settings, takes: Vec::new() }.to_string(), Mix::default())
             }
         };
         let names = source_names(&preset);
-        start.gains = gains(&names, &desk, |_| true);
+        start.gains = gains(&names, &controls, |_| true);
         let title = format!("take-{}", first_unused_number(|number| folder.join(format!("take-{number}.wav"))));
         let take = Take {
             input: format!("{title}.wav").into(),
@@ -90,7 +90,7 @@ impl TakeWriter {
             format,
             planar: Default::default(),
             frames: 0,
-            desk,
+            controls,
             names,
             revision,
             model_saved: Instant::now(),
@@ -110,13 +110,13 @@ impl TakeWriter {
         self.audio.write(&self.planar[..self.format.channels])
     }
 
-    pub fn change(&mut self, desk: Desk) {
-        let before = std::mem::replace(&mut self.desk, desk);
+    pub fn change(&mut self, controls: LiveControls) {
+        let before = std::mem::replace(&mut self.controls, controls);
         self.add(Mix {
             preset: None,
             // A take renders at one latency.
-            settings: Overrides { latency: None, ..Overrides::between(before.settings, desk.settings) },
-            gains: gains(&self.names, &desk, |source| before.gains[source] != desk.gains[source]),
+            settings: Overrides { latency: None, ..Overrides::between(before.settings, controls.settings) },
+            gains: gains(&self.names, &controls, |source| before.gains[source] != controls.gains[source]),
         });
     }
 
@@ -131,7 +131,11 @@ impl TakeWriter {
         if names != self.names || self.model_saved.elapsed() >= MODEL_INTERVAL {
             let preset = Some(save_model(&self.folder, &preset)?);
             (self.names, self.revision, self.model_saved) = (names, revision, Instant::now());
-            self.add(Mix { preset, settings: Overrides::default(), gains: gains(&self.names, &self.desk, |_| true) });
+            self.add(Mix {
+                preset,
+                settings: Overrides::default(),
+                gains: gains(&self.names, &self.controls, |_| true),
+            });
         }
         Ok(())
     }
@@ -140,7 +144,7 @@ impl TakeWriter {
         if mix != Mix::default() {
             // The change met the sound that was leaving the engine, which had come in a latency ago.
             let rate = self.format.sample_rate;
-            let heard = self.frames.saturating_sub(self.desk.settings.latency.frames(rate) as u64);
+            let heard = self.frames.saturating_sub(self.controls.settings.latency.frames(rate) as u64);
             self.take.changes.push(Change { at: (heard as f64 / f64::from(rate) * 1e6).round() / 1e6, fade: 0.0, mix });
             self.is_saved = false;
         }
@@ -169,8 +173,8 @@ impl TakeWriter {
     }
 }
 
-fn gains(names: &[String], desk: &Desk, wanted: impl Fn(usize) -> bool) -> Vec<(Located<String>, f32)> {
-    let named = |(source, name): (usize, &String)| (name.clone().into(), gain_db(desk.gains[source]));
+fn gains(names: &[String], controls: &LiveControls, wanted: impl Fn(usize) -> bool) -> Vec<(Located<String>, f32)> {
+    let named = |(source, name): (usize, &String)| (name.clone().into(), gain_db(controls.gains[source]));
     names.iter().enumerate().filter(|(source, _)| wanted(*source)).map(named).collect()
 }
 

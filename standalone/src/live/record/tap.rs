@@ -3,14 +3,14 @@
 
 use rtrb::{Consumer, Producer};
 
-use crate::live::{Desk, Frame, resident_ring};
+use crate::live::{Frame, LiveControls, resident_ring};
 
 const BLOCK_FRAMES: usize = 64;
 
 #[expect(clippy::large_enum_variant, reason = "the audio thread cannot box")]
 pub enum Entry {
-    Start(Desk),
-    Change(Desk),
+    Start(LiveControls),
+    Change(LiveControls),
     Audio {
         frames: [Frame; BLOCK_FRAMES],
         count: usize,
@@ -26,7 +26,7 @@ pub struct Tap {
     /// Frames since the engine started.
     position: u64,
     /// What the recorder has been told, while a take runs.
-    told: Option<Desk>,
+    told: Option<LiveControls>,
     lost: usize,
 }
 
@@ -36,26 +36,26 @@ impl Tap {
         (Self { queue, sample_rate, position: 0, told: None, lost: 0 }, entries)
     }
 
-    pub fn push(&mut self, desk: &Desk, mut input: &[Frame]) {
+    pub fn push(&mut self, controls: &LiveControls, mut input: &[Frame]) {
         let start = self.position;
         self.position += input.len() as u64;
         match self.told {
-            None if desk.record => {
+            None if controls.record => {
                 // Starting on the engine's grid of frames lets a render cut the audio as it was cut live.
-                let early =
-                    (start.next_multiple_of(desk.settings.latency.frames(self.sample_rate) as u64) - start) as usize;
-                if early >= input.len() || !self.tell(Entry::Start(*desk), Some(*desk)) {
+                let early = (start.next_multiple_of(controls.settings.latency.frames(self.sample_rate) as u64) - start)
+                    as usize;
+                if early >= input.len() || !self.tell(Entry::Start(*controls), Some(*controls)) {
                     return;
                 }
                 input = &input[early..];
                 self.lost = 0;
             }
             None => return,
-            Some(_) if !desk.record => {
+            Some(_) if !controls.record => {
                 self.tell(Entry::Stop, None);
                 return;
             }
-            Some(told) if told != *desk => _ = self.tell(Entry::Change(*desk), Some(*desk)),
+            Some(told) if told != *controls => _ = self.tell(Entry::Change(*controls), Some(*controls)),
             Some(_) => {}
         }
         for block in input.chunks(BLOCK_FRAMES) {
@@ -71,7 +71,7 @@ impl Tap {
     }
 
     /// A full queue leaves `told` as it was, so the entry is tried again with the next block.
-    fn tell(&mut self, entry: Entry, told: Option<Desk>) -> bool {
+    fn tell(&mut self, entry: Entry, told: Option<LiveControls>) -> bool {
         let sent = self.queue.push(entry).is_ok();
         if sent {
             self.told = told;

@@ -8,27 +8,32 @@ use unbraid_files::session::{Overrides, Session};
 
 use super::*;
 use crate::live::processor::Processor;
-use crate::live::{Desk, Frame, Live};
+use crate::live::{Frame, Live, LiveControls};
 use crate::offline::Plan;
 
 const FORMAT: Format = Format { sample_rate: 16_000, channels: 2 };
 
 /// Plays 100 blocks of noise into a recording, and returns what was heard.
-fn perform(folder: &Path, mut before_block: impl FnMut(usize, &mut Desk, &Live)) -> Vec<Frame> {
-    let mut desk =
-        Desk { gains: [1.0; MAX_SOURCES], settings: Settings::default(), learn: None, monitor: true, record: true };
-    desk.settings.adapt = false;
-    let live = Live::new(Controller::new(Preset::factory("voice-noise").unwrap()), desk);
+fn perform(folder: &Path, mut before_block: impl FnMut(usize, &mut LiveControls, &Live)) -> Vec<Frame> {
+    let mut controls = LiveControls {
+        gains: [1.0; MAX_SOURCES],
+        settings: Settings::default(),
+        learn: None,
+        monitor: true,
+        record: true,
+    };
+    controls.settings.adapt = false;
+    let live = Live::new(Controller::new(Preset::factory("voice-noise").unwrap()), controls);
     live.record_into(folder).unwrap();
     let (tap, _recorder) = Recorder::start(Arc::clone(&live.shared), FORMAT);
-    let (mut send_desk, read_desk) = triple_buffer::triple_buffer(&desk);
-    let engine = live.shared.controller.engine(FORMAT, Pace::Live, desk.settings).unwrap();
-    let mut processor = Processor::new(engine, FORMAT, read_desk, Some(tap), Arc::default());
+    let (mut send_controls, read_controls) = triple_buffer::triple_buffer(&controls);
+    let engine = live.shared.controller.engine(FORMAT, Pace::Live, controls.settings).unwrap();
+    let mut processor = Processor::new(engine, FORMAT, read_controls, Some(tap), Arc::default());
     let mut random = fastrand::Rng::with_seed(1);
     let mut frames: Vec<Frame> = (0..30_000).map(|_| [0.2 * random.f32() - 0.1, 0.2 * random.f32() - 0.1]).collect();
     for (index, block) in frames.chunks_mut(300).enumerate() {
-        before_block(index, &mut desk, &live);
-        send_desk.write(desk);
+        before_block(index, &mut controls, &live);
+        send_controls.write(controls);
         processor.process(block);
     }
     frames
@@ -46,10 +51,10 @@ fn render(folder: &Path) -> Session {
 #[test]
 fn fader_moves_render_as_they_were_heard() {
     let folder = tempfile::tempdir().unwrap();
-    let heard = perform(folder.path(), |block, desk, _| match block {
-        10..30 => desk.gains[1] *= 0.9,
-        50 => desk.gains = [2.0, 0.0, 1.0, 1.0, 1.0, 1.0],
-        70 => desk.settings.strength = 0.9,
+    let heard = perform(folder.path(), |block, controls, _| match block {
+        10..30 => controls.gains[1] *= 0.9,
+        50 => controls.gains = [2.0, 0.0, 1.0, 1.0, 1.0, 1.0],
+        70 => controls.settings.strength = 0.9,
         _ => {}
     });
     assert_eq!(render(folder.path()).takes[0].changes.len(), 22);
@@ -75,8 +80,8 @@ fn takes_join_a_session_written_by_hand_and_keep_their_model_changes() {
             thread::sleep(Duration::from_millis(10));
         }
     };
-    perform(folder.path(), |block, desk, live| {
-        desk.record = !(20..40).contains(&block);
+    perform(folder.path(), |block, controls, live| {
+        controls.record = !(20..40).contains(&block);
         if block == 60 {
             wait_for("take-2.wav");
             live.shared.controller.edit(Edit::Rename { source: 0, name: "Zoë".to_owned() }).unwrap();

@@ -5,8 +5,8 @@ use unbraid::MAX_SOURCES;
 use crate::fader::Movement;
 use crate::{Control, Controls, Parameters};
 
-/// The controls for one frame. A host applies changes later, so they are mirrored in `values`.
-pub(crate) struct Desk<'a> {
+/// The controls for one repaint. A host applies changes later, so they are mirrored in `values`.
+pub(crate) struct ControlSetter<'a> {
     pub values: Controls,
     parameters: &'a mut dyn Parameters,
 }
@@ -19,7 +19,7 @@ pub(crate) struct Mix {
     solo: bool,
 }
 
-impl<'a> Desk<'a> {
+impl<'a> ControlSetter<'a> {
     pub fn new(parameters: &'a mut dyn Parameters) -> Self {
         Self { values: parameters.controls(), parameters }
     }
@@ -39,7 +39,7 @@ impl<'a> Desk<'a> {
         }
     }
 
-    /// Passes on what a fader did in this frame.
+    /// Passes on what a fader did in this repaint.
     pub fn follow(&mut self, control: Control, movement: Movement, apply: impl FnOnce(&mut Controls, f32)) {
         match movement {
             Movement::None => {}

@@ -1,4 +1,4 @@
-//! What the engine published for this frame, and the edits that go back to it.
+//! What the engine published for this repaint, and the edits that go back to it.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use unbraid::{Activity, Controller, Edit, Error, MAX_SOURCES, Meters, Preset, Status};
 
 use crate::Control;
-use crate::desk::{Desk, Mix};
+use crate::setter::{ControlSetter, Mix};
 
 const NOTICE_TIME: Duration = Duration::from_secs(10);
-/// Adaptation moves twice a second, so reading it every frame would be waste.
+/// Adaptation moves twice a second, so reading it at every repaint would be waste.
 const ADAPTED_INTERVAL: Duration = Duration::from_millis(250);
 /// Longer than any host's block. Meters fall only while audio runs, so after this they are stale.
 const STOPPED_AFTER: Duration = Duration::from_millis(700);
@@ -20,7 +20,7 @@ pub(crate) struct Notice {
     since: Instant,
 }
 
-pub(crate) struct Model {
+pub(crate) struct EngineView {
     pub controller: Controller,
     /// The taught model with what has adapted since.
     pub preset: Preset,
@@ -32,12 +32,12 @@ pub(crate) struct Model {
     /// When the engine was last seen to have played.
     played_at: Instant,
     /// The faders of sources that have gone, by name, for when undo brings them back.
-    departed: HashMap<String, Mix>,
+    removed_mixes: HashMap<String, Mix>,
 }
 
-impl Model {
+impl EngineView {
     pub fn new(controller: Controller) -> Self {
-        let mut model = Self {
+        let mut engine = Self {
             status: controller.status(),
             preset: controller.adapted(),
             meters: controller.meters(),
@@ -46,15 +46,15 @@ impl Model {
             has_heard_input: false,
             read_at: Instant::now(),
             played_at: Instant::now(),
-            departed: HashMap::new(),
+            removed_mixes: HashMap::new(),
         };
-        if let Some(message) = model.status.message.clone() {
-            model.complain(message);
+        if let Some(message) = engine.status.message.clone() {
+            engine.complain(message);
         }
-        model
+        engine
     }
 
-    pub fn refresh(&mut self, desk: &mut Desk) {
+    pub fn refresh(&mut self, setter: &mut ControlSetter) {
         let before = std::mem::replace(&mut self.status, self.controller.status());
         // The load is timed afresh in every hop, so it moves even when the levels are steady.
         if before.cpu_load != self.status.cpu_load {
@@ -76,9 +76,9 @@ impl Model {
         // A lesson that has ended by itself must not leave the parameter on.
         if let Activity::Capturing { source, .. } = before.activity
             && !matches!(self.status.activity, Activity::Capturing { .. })
-            && desk.values.learn == Some(source)
+            && setter.values.learn == Some(source)
         {
-            desk.change(Control::Learn, |values| values.learn = None);
+            setter.change(Control::Learn, |values| values.learn = None);
         }
     }
 
@@ -116,45 +116,45 @@ impl Model {
     }
 
     /// An edit that adds, removes or replaces sources.
-    pub fn rearrange(&mut self, desk: &mut Desk, edit: Edit) {
-        self.keeping_mixes(desk, |model| model.edit(edit));
+    pub fn rearrange(&mut self, setter: &mut ControlSetter, edit: Edit) {
+        self.keeping_mixes(setter, |engine| engine.edit(edit));
     }
 
-    pub fn undo(&mut self, desk: &mut Desk) {
-        self.keeping_mixes(desk, |model| _ = model.controller.undo());
+    pub fn undo(&mut self, setter: &mut ControlSetter) {
+        self.keeping_mixes(setter, |engine| _ = engine.controller.undo());
     }
 
-    pub fn redo(&mut self, desk: &mut Desk) {
-        self.keeping_mixes(desk, |model| _ = model.controller.redo());
+    pub fn redo(&mut self, setter: &mut ControlSetter) {
+        self.keeping_mixes(setter, |engine| _ = engine.controller.redo());
     }
 
     /// Faders belong to slots, so when sources change slots their faders are moved after them.
-    fn keeping_mixes(&mut self, desk: &mut Desk, change: impl FnOnce(&mut Self)) {
+    fn keeping_mixes(&mut self, setter: &mut ControlSetter, change: impl FnOnce(&mut Self)) {
         let before = names(&self.controller.preset());
         change(self);
         let after = names(&self.controller.preset());
-        let mixes = desk.mixes();
-        self.departed.extend(before.iter().cloned().zip(mixes));
+        let mixes = setter.mixes();
+        self.removed_mixes.extend(before.iter().cloned().zip(mixes));
         let is_rename =
             before.len() == after.len() && before.iter().zip(&after).filter(|(old, new)| old != new).count() <= 1;
         if is_rename {
             return;
         }
         for slot in 0..MAX_SOURCES {
-            let mix = after.get(slot).and_then(|name| self.departed.get(name));
-            desk.set_mix(slot, mix.copied().unwrap_or_default());
+            let mix = after.get(slot).and_then(|name| self.removed_mixes.get(name));
+            setter.set_mix(slot, mix.copied().unwrap_or_default());
         }
     }
 
     /// Adds an untaught source with its fader at 0 dB.
-    pub fn add_source(&mut self, desk: &mut Desk) {
+    pub fn add_source(&mut self, setter: &mut ControlSetter) {
         let mut number = self.preset.sources().len() + 1;
         while self.preset.source_index(&format!("source {number}")).is_ok() {
             number += 1;
         }
         let name = format!("source {number}");
-        self.departed.remove(&name);
-        self.rearrange(desk, Edit::AddSource { name });
+        self.removed_mixes.remove(&name);
+        self.rearrange(setter, Edit::AddSource { name });
     }
 }
 

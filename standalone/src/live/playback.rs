@@ -21,7 +21,7 @@ const BLOCK_FRAMES: usize = 256;
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// The transport, which outlives changes of device.
-pub struct Tape {
+pub struct FilePlayback {
     /// A file that seeks directly.
     path: PathBuf,
     format: Format,
@@ -41,7 +41,7 @@ struct Block {
     frames: [Frame; BLOCK_FRAMES],
 }
 
-impl Tape {
+impl FilePlayback {
     /// Of a file with more than two channels, the first two play.
     pub fn new(path: &Path, sample_rate: u32, channels: usize) -> Arc<Self> {
         let format = Format { sample_rate, channels: channels.min(2) };
@@ -81,29 +81,29 @@ impl Tape {
         self.position.store(frame, SeqCst);
     }
 
-    /// An output callback that plays the tape through `processor`. Its disk thread ends with it.
+    /// An output callback that plays the file through `processor`. Its disk thread ends with it.
     pub(super) fn player(self: &Arc<Self>, mut processor: Processor, output_rate: u32) -> Result<Callback> {
         let mut converter = Converter::new(self.format.sample_rate, output_rate)?;
-        let mut head = self.head();
+        let mut block_reader = self.block_reader();
         Ok(Box::new(move |output| {
             converter.fill(output, |frames| {
-                head.read(frames);
+                block_reader.read(frames);
                 processor.process(frames);
             });
         }))
     }
 
-    fn head(self: &Arc<Self>) -> Head {
+    fn block_reader(self: &Arc<Self>) -> BlockReader {
         let repeat = lock(&self.cue).1.clone();
         self.seek(self.position(), repeat);
         let (mut queue, blocks) = RingBuffer::new(self.format.sample_rate as usize / BLOCK_FRAMES);
-        let tape = Arc::clone(self);
+        let playback = Arc::clone(self);
         thread::spawn(move || {
             while !queue.is_abandoned() {
-                tape.stream(&mut queue);
+                playback.stream(&mut queue);
             }
         });
-        Head { tape: Arc::clone(self), blocks, played: 0 }
+        BlockReader { playback: Arc::clone(self), blocks, played: 0 }
     }
 
     /// Reads from the last jump until the next.
@@ -153,22 +153,22 @@ impl Tape {
 }
 
 /// The audio thread's side.
-struct Head {
-    tape: Arc<Tape>,
+struct BlockReader {
+    playback: Arc<FilePlayback>,
     blocks: Consumer<Block>,
     /// Frames of the first block that have been played.
     played: usize,
 }
 
-impl Head {
-    /// Silence stands in while the tape is stopped or the disk is late.
+impl BlockReader {
+    /// Silence stands in while playback is stopped or the disk is late.
     fn read(&mut self, mut output: &mut [Frame]) {
         while let Ok(block) = self.blocks.peek() {
-            if block.generation == self.tape.generation.load(SeqCst) {
+            if block.generation == self.playback.generation.load(SeqCst) {
                 if block.count == 0 {
-                    self.tape.set_playing(false);
+                    self.playback.set_playing(false);
                 }
-                if output.is_empty() || !self.tape.is_playing() {
+                if output.is_empty() || !self.playback.is_playing() {
                     break;
                 }
                 let count = output.len().min(block.count - self.played);
@@ -176,7 +176,7 @@ impl Head {
                 now.copy_from_slice(&block.frames[self.played..][..count]);
                 output = later;
                 self.played += count;
-                self.tape.position.store(block.start + self.played as u64, SeqCst);
+                self.playback.position.store(block.start + self.played as u64, SeqCst);
                 if self.played < block.count {
                     break;
                 }
@@ -197,30 +197,30 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_tape_seeks_loops_without_a_seam_and_stops_at_its_end() {
+    fn a_file_seeks_loops_without_a_seam_and_stops_at_its_end() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("count.wav");
         let mut writer = Writer::create(&path, Spec::new(8000, 1), Encoding::Float).unwrap();
         writer.write(&[(0..20_000).map(|frame| frame as f32).collect::<Vec<_>>()]).unwrap();
         writer.finish().unwrap().commit().unwrap();
-        let tape = Tape::new(&path, 8000, 1);
-        let mut head = tape.head();
+        let playback = FilePlayback::new(&path, 8000, 1);
+        let mut block_reader = playback.block_reader();
         let mut play = |most: usize| {
             let (mut heard, deadline) = (Vec::new(), Instant::now() + Duration::from_secs(60));
-            tape.set_playing(true);
-            while heard.len() < most && tape.is_playing() && Instant::now() < deadline {
+            playback.set_playing(true);
+            while heard.len() < most && playback.is_playing() && Instant::now() < deadline {
                 let mut frames = [[0.0; 2]; 100];
-                head.read(&mut frames);
+                block_reader.read(&mut frames);
                 heard.extend(frames.iter().map(|frame| frame[1] as u64).filter(|&frame| frame > 0));
                 thread::yield_now();
             }
             heard.truncate(most);
             heard
         };
-        tape.seek(1500, Some(1000..1777));
+        playback.seek(1500, Some(1000..1777));
         assert!(play(3000).into_iter().eq((1000..1777).cycle().skip(500).take(3000)));
-        tape.seek(19_000, None);
+        playback.seek(19_000, None);
         assert!(play(3000).into_iter().eq(19_000..20_000));
-        assert_eq!((tape.is_playing(), tape.position()), (false, 20_000));
+        assert_eq!((playback.is_playing(), playback.position()), (false, 20_000));
     }
 }
