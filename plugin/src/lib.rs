@@ -1,6 +1,7 @@
 //! Unbraid as a VST3 and CLAP plugin. Internal: build it with `cargo xtask bundle`.
 
 mod choice;
+mod keyboard;
 mod layouts;
 mod parameters;
 mod processor;
@@ -53,10 +54,6 @@ impl Plugin for Unbraid {
 
     fn editor(&mut self, executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
         Some(window::Window::new(self.params.clone(), executor))
-    }
-
-    fn filter_state(state: &mut PluginState) {
-        parameters::switch_learn_off(state);
     }
 
     fn activate(

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
 use unbraid::{Latency, MAX_SOURCES, Method, Settings};
 use unbraid_editor::{Control, Controls, gain};
@@ -11,9 +11,7 @@ use unbraid_editor::{Control, Controls, gain};
 use crate::choice::Choice;
 use crate::project::Project;
 
-const LEARN_ID: &str = "learn";
-/// Carries the saved value of Learn from [`switch_learn_off`] to the project. Never saved.
-const INTERRUPTED_LESSON: &str = "interrupted-lesson";
+const NO_SOURCE: usize = usize::MAX;
 
 const LATENCIES: [(Latency, &str); 3] =
     [(Latency::Live, "Live"), (Latency::Balanced, "Balanced"), (Latency::Studio, "Studio")];
@@ -53,6 +51,8 @@ pub(crate) struct UnbraidParams {
     mutes: [BoolParam; MAX_SOURCES],
     solos: [BoolParam; MAX_SOURCES],
     learn: Choice<Option<usize>>,
+    /// The value that Learn came with in a loaded state. It starts no lesson, and lapses when Learn moves.
+    restored_learn: AtomicUsize,
     learn_from: Choice<bool>,
     pub strength: FloatParam,
     adapt: BoolParam,
@@ -71,6 +71,7 @@ impl UnbraidParams {
             mutes: std::array::from_fn(|source| BoolParam::new(format!("Mute {}", source + 1), false)),
             solos: std::array::from_fn(|source| BoolParam::new(format!("Solo {}", source + 1), false)),
             learn: Choice::new("Learn", &LESSONS, None),
+            restored_learn: AtomicUsize::new(NO_SOURCE),
             learn_from: Choice::new("Learn from", &TEACHERS, false),
             strength: FloatParam::new("Strength", defaults.strength, FloatRange::Linear { min: 0.0, max: 1.0 })
                 .with_unit("%")
@@ -97,11 +98,26 @@ impl UnbraidParams {
             mutes: self.mutes.each_ref().map(BoolParam::value),
             solos: self.solos.each_ref().map(BoolParam::value),
             output_db: gain::snap(self.output.value()),
-            learn: self.learn.value(),
+            learn: self.lesson(),
             learn_from_sidechain: self.learn_from.value(),
             bypass: self.bypass.value(),
             settings,
         }
+    }
+
+    fn lesson(&self) -> Option<usize> {
+        // In this order, since a load sets Learn first.
+        let (restored, learn) = (self.restored_learn.load(SeqCst), self.learn.value());
+        if learn == Some(restored) {
+            return None;
+        }
+        let _ = self.restored_learn.compare_exchange(restored, NO_SOURCE, SeqCst, SeqCst);
+        learn
+    }
+
+    /// Whether Learn is on only because the project was saved so.
+    pub fn is_learn_restored(&self) -> bool {
+        self.learn.value() == Some(self.restored_learn.load(SeqCst))
     }
 
     /// The parameter behind `control`, and the normalised form of its value in `values`.
@@ -129,7 +145,7 @@ unsafe impl Params for UnbraidParams {
             (0..MAX_SOURCES).map(move |source| (format!("{id}_{}", source + 1), control(source)))
         };
         let single = [
-            (LEARN_ID, Control::Learn),
+            ("learn", Control::Learn),
             ("learn_from", Control::LearnFrom),
             ("strength", Control::Strength),
             ("adapt", Control::Adapt),
@@ -151,15 +167,7 @@ unsafe impl Params for UnbraidParams {
     }
 
     fn deserialize_fields(&self, fields: &BTreeMap<String, String>) {
-        let mut fields = fields.clone();
-        let interrupted = fields.remove(INTERRUPTED_LESSON).and_then(|source| source.parse().ok());
-        self.project.load(fields, interrupted);
-    }
-}
-
-/// Keeps a project that was saved during a lesson from opening with one.
-pub(crate) fn switch_learn_off(state: &mut PluginState) {
-    if let Some(ParamValue::I32(number @ 1..)) = state.params.insert(LEARN_ID.into(), ParamValue::I32(0)) {
-        state.fields.insert(INTERRUPTED_LESSON.into(), (number - 1).to_string());
+        self.restored_learn.store(self.learn.value().unwrap_or(NO_SOURCE), SeqCst);
+        self.project.load(fields);
     }
 }

@@ -13,8 +13,6 @@ use crate::transport::JumpDetector;
 /// The host's buffer is both input and output, so it is copied aside in pieces this long.
 const PIECE_FRAMES: usize = 1024;
 const BYPASS_SECONDS: f32 = 0.02;
-/// How long after loading a state a host may still be restoring parameters one by one.
-const RESTORE_SECONDS: f32 = 0.5;
 
 pub(crate) struct Processor {
     engine: Engine,
@@ -26,26 +24,16 @@ pub(crate) struct Processor {
     teacher: Box<[f32; PIECE_FRAMES]>,
     /// The share of the dry signal in the output; `None` until the first block, where it jumps.
     dry_share: Option<f32>,
-    replayed_lesson: Option<ReplayedLesson>,
     jumps: JumpDetector,
-}
-
-/// A value of Learn to ignore: some hosts set every saved parameter again after the state.
-struct ReplayedLesson {
-    source: usize,
-    frames_left: usize,
 }
 
 impl Processor {
     /// Keeps `previous` if the format allows: hosts reactivate at will, and adaptation should last.
     pub fn activate(previous: Option<Self>, params: &UnbraidParams, format: Format, pace: Pace) -> Result<Self, Error> {
         let settings = params.controls().settings;
-        let (mut engine, replayed_lesson) = match previous {
-            Some(previous) if previous.format == format => (previous.engine, previous.replayed_lesson),
-            previous => (
-                params.project.controller.engine(format, pace, settings)?,
-                previous.and_then(|old| old.replayed_lesson),
-            ),
+        let mut engine = match previous {
+            Some(previous) if previous.format == format => previous.engine,
+            _ => params.project.controller.engine(format, pace, settings)?,
         };
         engine.set_pace(pace);
         engine.set_settings(settings);
@@ -58,7 +46,6 @@ impl Processor {
             input: Box::new([[0.0; PIECE_FRAMES]; 2]),
             teacher: Box::new([0.0; PIECE_FRAMES]),
             dry_share: None,
-            replayed_lesson,
             jumps: JumpDetector::default(),
         };
         processor.reset();
@@ -95,8 +82,7 @@ impl Processor {
         self.follow_latency(controls.settings.latency, context);
         controls.settings.latency = self.latency;
         self.engine.set_settings(controls.settings);
-        let lesson = self.lesson(params, controls.learn, frames);
-        self.engine.set_capture(lesson);
+        self.engine.set_capture(controls.learn);
         // Bypass is a fade to the dry signal, which is exact, so the gains stay where they are.
         self.engine.set_gains(Controls { bypass: false, ..controls }.linear_gains(self.engine.source_count()));
         let is_dry = controls.bypass || params.project.is_unreadable();
@@ -118,22 +104,6 @@ impl Processor {
             // CLAP lets the latency change only during activation.
             context.request_restart();
         }
-    }
-
-    fn lesson(&mut self, params: &UnbraidParams, learn: Option<usize>, frames: usize) -> Option<usize> {
-        if let Some(source) = params.project.take_interrupted_lesson() {
-            let frames_left = (RESTORE_SECONDS * self.format.sample_rate as f32) as usize;
-            self.replayed_lesson = Some(ReplayedLesson { source, frames_left });
-        }
-        match &mut self.replayed_lesson {
-            Some(replayed) if learn == Some(replayed.source) => {
-                replayed.frames_left = 0;
-                return None;
-            }
-            Some(replayed) if replayed.frames_left > frames => replayed.frames_left -= frames,
-            _ => self.replayed_lesson = None,
-        }
-        learn
     }
 
     fn process_piece(

@@ -1,7 +1,6 @@
 //! What one instance keeps in the host's project, shared by the main, editor and audio threads.
 
-use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use unbraid::{Controller, Preset};
@@ -10,7 +9,6 @@ use crate::state::{self, Fields, Saved};
 
 const FIRST_PRESET: &str = "voice-noise";
 const NO_REVISION: u64 = u64::MAX;
-const NO_SOURCE: usize = usize::MAX;
 
 pub(crate) struct Project {
     pub controller: Controller,
@@ -18,8 +16,6 @@ pub(crate) struct Project {
     known_revision: AtomicU64,
     /// The revision of the model that stands in for one that could not be read.
     stand_in_revision: AtomicU64,
-    /// The source whose lesson was running when the state just loaded was saved.
-    interrupted_lesson: AtomicUsize,
     /// Never locked by the audio thread.
     details: Mutex<Details>,
 }
@@ -42,7 +38,6 @@ impl Project {
         Self {
             known_revision: AtomicU64::new(controller.revision()),
             stand_in_revision: AtomicU64::new(NO_REVISION),
-            interrupted_lesson: AtomicUsize::new(NO_SOURCE),
             details: Mutex::default(),
             controller,
         }
@@ -56,23 +51,25 @@ impl Project {
         let details = self.details();
         match &details.unreadable {
             Some((fields, _)) if self.is_unreadable() => fields.clone(),
-            _ => state::encode(&Saved { preset: self.controller.preset(), window: details.window }),
+            _ => {
+                let (preset, tuning) = self.controller.checkpoint();
+                state::encode(&Saved { preset, tuning, window: details.window })
+            }
         }
     }
 
-    pub fn load(&self, fields: Fields, interrupted_lesson: Option<usize>) {
-        let decoded = state::decode(&fields);
+    pub fn load(&self, fields: &Fields) {
+        let decoded = state::decode(fields);
         let mut details = self.details();
-        self.interrupted_lesson.store(interrupted_lesson.unwrap_or(NO_SOURCE), SeqCst);
         self.known_revision.store(NO_REVISION, SeqCst);
-        let (preset, unreadable) = match decoded {
+        let (preset, tuning, unreadable) = match decoded {
             Ok(saved) => {
                 details.window = saved.window;
-                (saved.preset, None)
+                (saved.preset, saved.tuning, None)
             }
-            Err(reason) => (first_preset(), Some((fields, reason))),
+            Err(reason) => (first_preset(), None, Some((fields.clone(), reason))),
         };
-        self.controller.load(preset);
+        self.controller.resume(preset, tuning);
         let revision = self.controller.revision();
         self.stand_in_revision.store(if unreadable.is_some() { revision } else { NO_REVISION }, SeqCst);
         self.known_revision.store(revision, SeqCst);
@@ -91,11 +88,6 @@ impl Project {
         known != NO_REVISION
             && known != current
             && self.known_revision.compare_exchange(known, current, SeqCst, SeqCst).is_ok()
-    }
-
-    /// Wait-free.
-    pub fn take_interrupted_lesson(&self) -> Option<usize> {
-        Some(self.interrupted_lesson.swap(NO_SOURCE, SeqCst)).filter(|&source| source != NO_SOURCE)
     }
 
     pub fn set_format_problem(&self, problem: Option<String>) {

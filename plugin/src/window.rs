@@ -15,6 +15,7 @@ use nice_plug_egui::{
 };
 use unbraid_editor::{Control, Controls, DEFAULT_SIZE, Editor, MIN_SIZE, Parameters, theme};
 
+use crate::keyboard::Keyboard;
 use crate::parameters::UnbraidParams;
 use crate::{ModelChanged, Unbraid};
 
@@ -58,6 +59,8 @@ impl HostEditor for Window {
             host: Host { params: self.params.clone(), context: context.clone(), held: Vec::new() },
             executor: self.executor.clone(),
             scale: self.scale.clone(),
+            keyboard: Keyboard::default(),
+            was_learn_restored: false,
         };
         let editor = create_egui_editor(state, RepaintNotifier::new(), settings, app).ok_or("no editor")?;
         // On X11, a scale given at creation enlarges the contents but not the window.
@@ -85,6 +88,20 @@ struct App {
     host: Host,
     executor: AsyncExecutor<Unbraid>,
     scale: Arc<AtomicF32>,
+    keyboard: Keyboard,
+    was_learn_restored: bool,
+}
+
+impl App {
+    /// While Learn keeps a restored value, pressing that source's button would change nothing.
+    fn switch_restored_learn_off(&mut self) {
+        let is_restored = self.host.params.is_learn_restored();
+        if !std::mem::replace(&mut self.was_learn_restored, is_restored) && is_restored {
+            self.host.begin_gesture(Control::Learn);
+            self.host.set(Control::Learn, &Controls::default());
+            self.host.end_gesture(Control::Learn);
+        }
+    }
 }
 
 impl NiceEguiApp for App {
@@ -99,9 +116,12 @@ impl NiceEguiApp for App {
         Ok(())
     }
 
-    fn ui(&mut self, ui: &mut egui::Ui, _: &mut Frame) {
+    fn ui(&mut self, ui: &mut egui::Ui, frame: &mut Frame) {
+        self.switch_restored_learn_off();
+        self.keyboard.pass_on_host_keys(ui.ctx(), frame);
         self.editor.set_warning(self.host.params.project.warning());
         ResizableWindow::new("window").min_size(MIN_SIZE.into()).show(ui, |ui| self.editor.ui(ui, &mut self.host));
+        self.keyboard.follow_focus(ui.ctx(), frame);
         // The audio thread does the same, but it may be asleep.
         if self.host.params.project.take_change() {
             self.executor.execute_gui(ModelChanged);

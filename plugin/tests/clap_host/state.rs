@@ -92,7 +92,7 @@ fn a_state_saved_during_a_lesson_is_whole_and_starts_none() {
     let second = &mut Host::new();
     second.activate(Offline);
     second.load(&state);
-    assert_eq!(second.get("Learn"), "Off");
+    assert_eq!((second.get("Learn").as_str(), &second.save()), ("Source 1", &state));
     // As hosts do that also restore parameters one by one.
     second.play(&high(0.1));
     second.set("Learn", "Source 1");
@@ -100,6 +100,29 @@ fn a_state_saved_during_a_lesson_is_whole_and_starts_none() {
     second.set("Learn", "Off");
     second.play(&high(5.0));
     assert!(model_of(&second.save()) == model_of(&TAUGHT));
+
+    second.activate(Realtime);
+    teach_first_source(second);
+}
+
+#[test]
+fn a_state_saved_during_tuning_holds_the_earlier_model_too() {
+    let host = &mut taught_host(Realtime);
+    teach_first_source(host);
+    let fields = &parse(&host.save())["fields"];
+    assert_eq!((&fields["format"], &fields["tuning_source"]), (&json!("2"), &json!("0")));
+    assert!(fields["earlier_model"] == parse(&TAUGHT)["fields"]["model"]);
+}
+
+#[test]
+fn the_frozen_version_2_state_opens_and_its_tuning_is_finished() {
+    let (host, frozen) = (&mut Host::new(), framed(include_bytes!("../fixtures/state-v2.json")));
+    host.load(&frozen);
+    assert!(!model_of(&frozen).is_tuned() && parse(&host.save())["fields"]["format"] == "2");
+    host.activate(Offline);
+    assert!(error_db(&host.play(&mixture(2.0)).stems[1], &high(2.0), host.latency()) < -12.0);
+    let finished = host.save();
+    assert!(model_of(&finished).is_tuned() && parse(&finished)["fields"]["format"] == "1");
 }
 
 #[test]
@@ -144,7 +167,8 @@ fn an_unreadable_model_passes_audio_and_is_saved_untouched_until_replaced() {
     let model = parse(&TAUGHT)["fields"]["model"].as_str().unwrap().to_owned();
     let (host, input) = (&mut Host::new(), mixture(0.5));
     for fields in [
-        json!({ "format": "2", "model": model, "future": "kept" }),
+        json!({ "format": "3", "model": model, "future": "kept" }),
+        json!({ "format": "2", "model": model, "tuning_source": "0" }),
         json!({ "format": "1", "model": model[..model.len() / 8 * 4] }),
         json!({ "format": "1", "model": "not base64" }),
         json!({}),
@@ -159,7 +183,7 @@ fn an_unreadable_model_passes_audio_and_is_saved_untouched_until_replaced() {
     host.set("Learn", "Source 1");
     play_gently(host, &low(3.0));
     host.set("Learn", "Off");
-    play_until(host, "a new model", |host| parse(&host.save())["fields"]["format"] == "1");
+    play_until(host, "a new model", |host| parse(&host.save())["fields"]["format"] == "2");
     assert_eq!(model_of(&host.save()).sources()[0].kind(), SourceKind::Taught);
 }
 

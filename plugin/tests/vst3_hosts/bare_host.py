@@ -30,7 +30,7 @@ PROCESSOR: Interface = (
 )
 CONTROLLER: Interface = (
     "DCD7BBE37742448DA874AACC979C759E",
-    {"setParamNormalized": 15, "setComponentHandler": 16, "createView": 17},
+    {"getParamNormalized": 14, "setParamNormalized": 15, "setComponentHandler": 16, "createView": 17},
 )
 VIEW: Interface = ("", {"attached": 4, "removed": 5, "setFrame": 12})
 SCALE: Interface = ("65ED96908AC445258AADEF7A72EA703F", {"setContentScaleFactor": 3})

@@ -42,6 +42,14 @@ def test_the_state_moves_to_a_new_instance(bundle: str) -> None:
     assert np.array_equal(other(mixture(2), RATE, buffer_size=129), separated)
 
 
+def test_a_gain_set_after_the_last_block_is_in_the_state(bundle: str) -> None:
+    plugin, other = pedalboard.load_plugin(bundle), pedalboard.load_plugin(bundle)
+    plugin(mixture(0.5), RATE)
+    plugin.gain_2_db = -12
+    other.raw_state = plugin.raw_state
+    assert other.gain_2_db == -12
+
+
 def test_a_bounce_matches_the_command_line(bundle: str, binary: str, tmp_path: Path) -> None:
     audio = mixture(4) + np.random.default_rng(1).normal(0, 0.02, (2, 4 * RATE)).astype(np.float32)
     soundfile.write(tmp_path / "in.wav", audio.T, RATE, subtype="FLOAT")

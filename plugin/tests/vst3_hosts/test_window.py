@@ -9,7 +9,7 @@ import pytest
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Xvfb")
 
 
-@pytest.mark.parametrize("script", ["reopen_editor.py", "embed_editor.py"])
+@pytest.mark.parametrize("script", ["reopen_editor.py", "embed_editor.py", "share_keyboard.py"])
 def test_on_a_display(bundle: str, script: str) -> None:
     display = ["xvfb-run", "--auto-servernum", "--server-args=-noreset -screen 0 1280x800x24"]
     command = [*display, "timeout", "300", sys.executable, str(Path(__file__).with_name(script)), bundle]
