@@ -47,7 +47,9 @@ impl Dialogs {
             move |path| {
                 let path = with_preset_extension(path);
                 unbraid_files::save_preset(&path, &preset).map_err(|error| error.to_string())?;
-                Ok(Outcome::Done(format!("Saved {}.", file_name(&path))))
+                let examples =
+                    if preset == preset.without_examples() { "" } else { ", with the recordings of its examples" };
+                Ok(Outcome::Done(format!("Saved {}{examples}.", file_name(&path))))
             },
         );
     }

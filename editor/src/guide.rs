@@ -16,7 +16,10 @@ pub(crate) fn ui(ui: &mut Ui, area: Rect, engine: &EngineView, controls: &Contro
     let sources = engine.preset.sources();
     let is_untaught = sources.iter().all(|source| source.kind() != SourceKind::Taught);
     if let Some(warning) = warning {
-        banner(ui, area, warning, theme::DANGER);
+        let below = area.with_min_y(banner(ui, area, warning, theme::DANGER).bottom());
+        if is_untaught && !engine.has_heard_input {
+            first_steps(ui, below);
+        }
     } else if let Some(source) = controls.learn {
         let place = if controls.learn_from_sidechain { " on the sidechain" } else { "" };
         banner(ui, area, &format!("Play {} alone{place}, then press Stop.", engine.name(source)), theme::TEXT);
@@ -30,7 +33,7 @@ pub(crate) fn ui(ui: &mut Ui, area: Rect, engine: &EngineView, controls: &Contro
     }
 }
 
-fn banner(ui: &mut Ui, area: Rect, text: &str, colour: Color32) {
+fn banner(ui: &mut Ui, area: Rect, text: &str, colour: Color32) -> Rect {
     let area = area.shrink2(vec2(44.0, 12.0));
     let ui = &mut ui.new_child(UiBuilder::new().id_salt("banner").max_rect(area));
     let text = ui.painter().layout(text.into(), theme::font(12.5), colour, area.width() - 24.0);
@@ -39,14 +42,19 @@ fn banner(ui: &mut Ui, area: Rect, text: &str, colour: Color32) {
         ui.add_space(margin);
         let frame = Frame::new().fill(theme::RAISED.gamma_multiply(0.92)).corner_radius(7);
         frame.inner_margin(Margin::symmetric(12, 7)).show(ui, |ui| ui.label(text));
-    });
+    })
+    .response
+    .rect
 }
 
 fn first_steps(ui: &mut Ui, area: Rect) {
     let width = (area.width() - 90.0).min(380.0);
     let height = if width < 380.0 { 160.0 } else { 108.0 };
     let card = Rect::from_center_size(area.center() + vec2(10.0, 0.0), vec2(width, height));
-    ui.painter().rect_filled(card.expand(18.0), 10.0, theme::WELL);
+    if height + 20.0 > area.height() {
+        return;
+    }
+    ui.painter().rect_filled(card.expand2(vec2(18.0, 10.0)), 10.0, theme::WELL);
     let ui = &mut ui.new_child(UiBuilder::new().id_salt("first steps").max_rect(card));
     ui.spacing_mut().item_spacing = vec2(10.0, 10.0);
     ui.label(RichText::new("Teach it your sounds").font(theme::strong_font(18.0)));

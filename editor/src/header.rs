@@ -1,25 +1,26 @@
 //! The top row: presets, undo, Discover, the output level and bypass.
 
-use egui::{Align2, Popup, PopupCloseBehavior, Rect, Ui, vec2};
-use unbraid::{Activity, Edit, MAX_SOURCES, MIN_SOURCES, Preset};
+use egui::{Align2, Key, Modifiers, Popup, PopupCloseBehavior, Rect, Ui, vec2};
+use unbraid::{Activity, Edit, MAX_SOURCES, MIN_SOURCES, Preset, SourceKind};
 
 use crate::dialogs::Dialogs;
 use crate::engine_view::EngineView;
 use crate::icons::{self, Icon};
 use crate::setter::ControlSetter;
 use crate::widgets::{self, Button};
-use crate::{Control, fader, gain, theme};
+use crate::{Control, EXAMPLES_NOTICE, fader, gain, theme};
 
 const LISTEN_SECONDS: [usize; 3] = [10, 20, 40];
 
 pub(crate) struct Header {
+    pub has_undo_keys: bool,
     discover_sources: usize,
     discover_seconds: usize,
 }
 
 impl Default for Header {
     fn default() -> Self {
-        Self { discover_sources: MIN_SOURCES, discover_seconds: LISTEN_SECONDS[1] }
+        Self { has_undo_keys: false, discover_sources: MIN_SOURCES, discover_seconds: LISTEN_SECONDS[1] }
     }
 }
 
@@ -40,24 +41,35 @@ impl Header {
         presets(left, engine, setter, dialogs);
         self.discover(left, engine);
         left.add_space(8.0);
+        self.undo_and_redo(left, engine, setter);
+        output(&mut widgets::row_from_right(ui, "header right", rect), setter);
+    }
+
+    fn undo_and_redo(&self, ui: &mut Ui, engine: &mut EngineView, setter: &mut ControlSetter) {
+        // A text field has an undo of its own.
+        let has_keys = self.has_undo_keys && !ui.ctx().text_edit_focused();
+        let is_pressed = |modifiers, key| has_keys && ui.input_mut(|input| input.consume_key(modifiers, key));
+        // Redo is asked first, since a key without Shift also matches with it.
+        let redo_key =
+            is_pressed(Modifiers::COMMAND | Modifiers::SHIFT, Key::Z) || is_pressed(Modifiers::COMMAND, Key::Y);
+        let undo_key = is_pressed(Modifiers::COMMAND, Key::Z);
         // Until it has finished there is nothing of it to undo, and the change before it should stay.
         let is_unfinished = matches!(
             engine.status.activity,
             Activity::Capturing { .. } | Activity::Listening { .. } | Activity::Discovering { .. }
         );
-        let undo = Button::icon(Icon::Undo, "Undo").enabled(is_unfinished || engine.status.can_undo).show(left);
+        let undo = Button::icon(Icon::Undo, "Undo").enabled(is_unfinished || engine.status.can_undo).show(ui);
         if is_unfinished {
-            if undo.on_hover_text("Stop, and learn nothing from what was heard").clicked() {
+            if undo.on_hover_text("Stop, and learn nothing from what was heard").clicked() || undo_key {
                 engine.controller.cancel();
             }
-        } else if undo.on_hover_text("Undo the last lesson or change to the sources").clicked() {
+        } else if undo.on_hover_text("Undo the last lesson or change to the sources").clicked() || undo_key {
             engine.undo(setter);
         }
         let redo = Button::icon(Icon::Redo, "Redo").enabled(engine.status.can_redo);
-        if redo.show(left).on_hover_text("Redo").clicked() {
+        if redo.show(ui).on_hover_text("Redo").clicked() || redo_key {
             engine.redo(setter);
         }
-        output(&mut widgets::row_from_right(ui, "header right", rect), setter);
     }
 
     fn discover(&mut self, ui: &mut Ui, engine: &mut EngineView) {
@@ -126,7 +138,29 @@ fn presets(ui: &mut Ui, engine: &mut EngineView, setter: &mut ControlSetter, dia
         if ui.button("Save as adapted…").on_hover_text("Save the sources with what has adapted since.").clicked() {
             dialogs.save_preset(engine.controller.adapted());
         }
+        if engine.preset.sources().iter().any(|source| source.kind() == SourceKind::Taught) {
+            examples(ui, engine, dialogs);
+        }
     });
+}
+
+/// Says that what is saved holds recordings, and offers to leave them out.
+fn examples(ui: &mut Ui, engine: &mut EngineView, dialogs: &mut Dialogs) {
+    let bare = engine.controller.preset().without_examples();
+    ui.separator();
+    ui.set_max_width(250.0);
+    // A menu would justify the text.
+    ui.vertical(|ui| widgets::caption(ui, EXAMPLES_NOTICE));
+    let cost = "It separates the same, but sources that you add or teach later will separate less well from these.";
+    if ui.button("Save without examples…").on_hover_text(cost).clicked() {
+        dialogs.save_preset(bare.clone());
+    }
+    // Tuning needs them.
+    let remove = ui.add_enabled(engine.status.activity == Activity::Idle, egui::Button::new("Remove the examples"));
+    if remove.on_hover_text(cost).on_disabled_hover_text("Wait until the lesson has ended.").clicked() {
+        engine.edit(Edit::Replace(bare));
+        engine.notify("Removed the examples. What you save from now on holds none.");
+    }
 }
 
 fn output(ui: &mut Ui, setter: &mut ControlSetter) {

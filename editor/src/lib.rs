@@ -34,6 +34,10 @@ pub const MIN_SIZE: [f32; 2] = [880.0, 560.0];
 /// The size of a new window, in points.
 pub const DEFAULT_SIZE: [f32; 2] = [1080.0, 680.0];
 
+/// For every place where people save a model.
+pub const EXAMPLES_NOTICE: &str =
+    "Presets, sessions and projects keep up to 29 seconds of each sound you taught. Whoever gets them can hear it.";
+
 const GAP: f32 = 8.0;
 
 /// One open editor. It owns textures, so make a new one for each [`egui::Context`].
@@ -59,6 +63,12 @@ impl Editor {
             warning: None,
             system_fonts: fonts::SystemFonts::default(),
         }
+    }
+
+    /// Gives Undo and Redo their usual keys. In a plugin those are the host's.
+    pub fn with_undo_keys(mut self) -> Self {
+        self.header.has_undo_keys = true;
+        self
     }
 
     /// Shows a message in the status line for a few seconds.

@@ -157,7 +157,8 @@ impl Strip<'_, '_> {
                     .colours(theme::PANEL.lerp_to_gamma(colour, 0.2), colour.lerp_to_gamma(Color32::WHITE, 0.35));
                 if show(
                     button,
-                    "Play this sound alone and press to capture it. Ten seconds will do; thirty are better.",
+                    "Play this sound alone and press to capture it. Ten seconds will do; thirty are better.\n\
+                     Up to 29 s of it is saved with the preset or project.",
                 ) {
                     self.setter.change(Control::Learn, |values| values.learn = Some(index));
                 }

@@ -2,7 +2,7 @@
 
 mod rig;
 
-use egui::{Modifiers, pos2, vec2};
+use egui::{Key, Modifiers, pos2, vec2};
 use rig::{Call, Rig};
 use unbraid::{Activity, SourceKind};
 use unbraid_editor::{Control, Controls, gain};
@@ -30,6 +30,28 @@ fn learn_teaches_a_source_and_undo_takes_it_back() {
     assert!(rig.controller.preset() == before);
     rig.click("Redo");
     assert_eq!(rig.controller.preset().sources()[0].kind(), SourceKind::Taught);
+
+    rig.controller.cancel();
+    let taught = rig.controller.preset();
+    rig.click("Presets");
+    assert!(rig.shows("29 seconds of each sound") && rig.shows("Save without examples"));
+    rig.click("Remove the examples");
+    assert!(rig.controller.preset() != taught && rig.controller.preset() == taught.without_examples());
+}
+
+#[test]
+fn undo_and_redo_have_keys_except_while_text_is_typed() {
+    let mut rig = Rig::new();
+    let press = |rig: &mut Rig, modifiers| {
+        rig.harness.key_press_modifiers(modifiers, Key::Z);
+        rig.settle();
+        rig.names().remove(0)
+    };
+    rig.enter("Rename voice", "snare");
+    assert_eq!(press(&mut rig, Modifiers::COMMAND), "voice");
+    assert_eq!(press(&mut rig, Modifiers::COMMAND | Modifiers::SHIFT), "snare");
+    rig.click("Rename noise");
+    assert_eq!(press(&mut rig, Modifiers::COMMAND), "snare");
 }
 
 #[test]

@@ -60,7 +60,7 @@ impl Rig {
         let controller = Controller::new(Preset::factory("voice-noise").unwrap());
         let engine =
             controller.engine(Format { sample_rate: RATE, channels: 1 }, Pace::Live, Default::default()).unwrap();
-        let mut editor = Editor::new(controller.clone());
+        let mut editor = Editor::new(controller.clone()).with_undo_keys();
         let harness = Harness::builder()
             .with_size(DEFAULT_SIZE)
             .with_step_dt(0.02)
