@@ -4,7 +4,7 @@ BUILD_PACKAGES=(build-essential pkg-config libasound2-dev libjack-jackd2-dev)
 TEST_PACKAGES=(
     python3 python3-venv
     # Live audio without a sound card
-    jackd2
+    jackd2 pulseaudio pulseaudio-utils libasound2-plugins
     # Windows without a display
     xvfb xauth openbox xdotool libgl1 libgl1-mesa-dri libglx-mesa0 libx11-xcb1 libxcursor1 libxi6 libxkbcommon-x11-0
     # The plugin hosts that come from pip

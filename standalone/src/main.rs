@@ -1,6 +1,7 @@
 //! The `unbraid` program: the command line and the app.
 
 mod commands;
+mod instruments;
 mod interrupt;
 #[cfg(feature = "live")]
 mod live;

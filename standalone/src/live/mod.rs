@@ -6,6 +6,7 @@
 mod bridge;
 mod device;
 mod limiter;
+mod monitor_guard;
 #[cfg(feature = "window")]
 mod playback;
 mod processor;
@@ -67,13 +68,16 @@ pub struct Status {
     pub recording_problem: Option<String>,
     pub dropouts: u64,
     pub input_is_silent: bool,
+    /// The output is muted, as a device has changed since monitoring was turned on.
+    pub device_has_changed: bool,
 }
 
-/// What the audio threads report.
+/// What the audio threads share with the others.
 #[derive(Default)]
 struct Counters {
     dropouts: AtomicU64,
     input_is_silent: AtomicBool,
+    device_has_changed: AtomicBool,
 }
 
 struct Shared {
@@ -150,7 +154,8 @@ impl Live {
         let counters = &self.shared.counters;
         let status = lock(&self.shared.status).clone();
         let input_is_silent = status.route.is_some() && counters.input_is_silent.load(Relaxed);
-        Status { dropouts: counters.dropouts.load(Relaxed), input_is_silent, ..status }
+        let device_has_changed = counters.device_has_changed.load(Relaxed);
+        Status { dropouts: counters.dropouts.load(Relaxed), input_is_silent, device_has_changed, ..status }
     }
 
     /// Closes the devices and completes the recording.

@@ -34,7 +34,7 @@ impl Processor {
         tap: Option<Tap>,
         counters: Arc<Counters>,
     ) -> Self {
-        let limiter = Limiter::new(format.sample_rate, controls.read().monitor || tap.is_none());
+        let limiter = Limiter::new(format.sample_rate, is_monitoring(controls.read(), &counters) || tap.is_none());
         Self { engine, format, controls, tap, limiter, planar: [[0.0; PIECE_FRAMES]; 2], silent_frames: 0, counters }
     }
 
@@ -47,7 +47,7 @@ impl Processor {
                 self.watch_for_silence(piece);
             }
             self.separate(&controls, piece);
-            self.limiter.process(piece, controls.monitor || self.tap.is_none());
+            self.limiter.process(piece, is_monitoring(&controls, &self.counters) || self.tap.is_none());
         }
     }
 
@@ -75,6 +75,10 @@ impl Processor {
             .input_is_silent
             .store(self.silent_frames > SILENT_SECONDS * u64::from(self.format.sample_rate), Relaxed);
     }
+}
+
+fn is_monitoring(controls: &LiveControls, counters: &Counters) -> bool {
+    controls.monitor && !counters.device_has_changed.load(Relaxed)
 }
 
 #[cfg(test)]

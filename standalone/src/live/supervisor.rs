@@ -9,6 +9,7 @@ use anyhow::Result;
 use unbraid::{Format, Pace};
 
 use super::device::{self, Choice, Connection, RETRY_INTERVAL};
+use super::monitor_guard::MonitorGuard;
 use super::processor::Processor;
 use super::record::{Recorder, Tap};
 use super::{Shared, Source, lock};
@@ -29,6 +30,7 @@ pub(super) fn run(shared: &Arc<Shared>, orders: &Receiver<(Choice, Source)>) {
     let mut wanted = None;
     let mut running: Option<Running> = None;
     let mut next_try = Instant::now();
+    let mut guard = MonitorGuard::default();
     let complain = |error: anyhow::Error| _ = lock(&shared.status).problem.get_or_insert(format!("{error:#}"));
     loop {
         match orders.recv_timeout(POLL_INTERVAL) {
@@ -43,14 +45,21 @@ pub(super) fn run(shared: &Arc<Shared>, orders: &Receiver<(Choice, Source)>) {
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => return,
         }
+        let controls = lock(&shared.controls).0;
+        if !controls.monitor {
+            guard = MonitorGuard::default();
+            shared.counters.device_has_changed.store(false, Relaxed);
+        }
         match (&mut running, &wanted) {
             (None, Some((choice, source))) if Instant::now() >= next_try => {
                 running = open(shared, choice, source).map_err(complain).ok();
                 next_try = Instant::now() + RETRY_INTERVAL;
             }
             (None, _) => {}
-            (Some(current), _) => match current.connection.check() {
+            (Some(current), _) => match current.connection.check(controls.settings.latency) {
                 Ok(health) => {
+                    let has_changed = controls.monitor && guard.has_changed(current.connection.fingerprint());
+                    shared.counters.device_has_changed.store(has_changed, Relaxed);
                     lock(&shared.status).route = Some(health.route);
                     if let Some(problem) = health.output_problem {
                         complain(problem);

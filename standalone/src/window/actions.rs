@@ -14,9 +14,10 @@ use unbraid_files::{Clip, Region, load_preset, read_example_with_progress};
 
 use super::document::Document;
 use super::file_panel::FilePanel;
+use super::memory::LastFile;
 use super::recording::Recording;
 use super::task::{Completion, Task, notify};
-use super::{App, file_name};
+use super::{App, demo, file_name};
 use crate::interrupt;
 use crate::offline::{Job, Outputs, Plan, Script, first_unused_number, gain_db, protect_inputs, source_names};
 
@@ -76,6 +77,44 @@ impl App {
         });
     }
 
+    /// Shows the file of the last run. The model and the faders are newer than its session's, and stay.
+    pub(super) fn reopen(&mut self, last: LastFile) {
+        self.task = Some(Task::start("Opening".to_owned(), move |progress| {
+            let load = |progress| -> Result<_> {
+                let (document, job) = last.take.map(|take| Document::open(last.path(), take)).transpose()?.unzip();
+                Ok((Recording::load(&job.map_or_else(|| last.path(), |job| job.input.path), progress)?, document))
+            };
+            let loaded = load(progress);
+            Ok(Box::new(move |app| match loaded {
+                Ok((recording, document)) => app.show_file(recording, document),
+                Err(error) => {
+                    app.last_file = None;
+                    app.editor.notify(format!("The last file was not opened again: {error:#}"));
+                }
+            }))
+        }));
+    }
+
+    pub(super) fn open_demo(&mut self) {
+        let path = self.memory_folder.join("demo.wav");
+        self.start("Making the demo", move |progress| {
+            let (preset, solos) = demo::make(&path)?;
+            let recording = Recording::load(&path, progress)?;
+            Ok(Box::new(move |app| {
+                app.use_model(preset, Controls { settings: app.controls.settings, ..Controls::default() });
+                app.show_file(recording, None);
+                app.editor
+                    .notify("Each instrument was taught from its solo. Press Play for the duet, and pull a fader.");
+                // Teaching one again has both tuned while the duet plays.
+                app.teach(0, solos[0].clone());
+                if let Some(file) = &mut app.file {
+                    file.seek(solos.last().map_or(0, |solo| solo.end));
+                    solos.into_iter().enumerate().for_each(|(source, frames)| file.mark_taught(source, frames));
+                }
+            }))
+        });
+    }
+
     fn use_model(&mut self, preset: Preset, controls: Controls) {
         match self.controller.edit(Edit::Replace(preset)) {
             Ok(()) => self.controls = controls,
@@ -89,12 +128,18 @@ impl App {
         }
         (self.file, self.document) = (Some(FilePanel::new(recording)), document);
         (self.monitor, self.is_recording) = (false, false);
+        self.remember_file();
         self.connect();
     }
 
     pub(super) fn close_file(&mut self) {
-        (self.file, self.document) = (None, None);
+        (self.file, self.document, self.last_file) = (None, None, None);
         self.connect();
+    }
+
+    fn remember_file(&mut self) {
+        let session = self.document.as_ref().map(|document| LastFile::new(&document.path, Some(document.take)));
+        self.last_file = session.or(self.file.as_ref().map(|file| LastFile::new(&file.recording.path, None)));
     }
 
     pub(super) fn teach(&mut self, source: usize, frames: Range<u64>) {
@@ -145,6 +190,7 @@ impl App {
             Ok(Box::new(move |app| {
                 app.editor.notify(format!("Saved {}.", file_name(&document.path)));
                 app.document = Some(document);
+                app.remember_file();
             }))
         });
     }

@@ -15,7 +15,8 @@ use super::toolbar::toggle;
 use super::waveform::{Gesture, Mark, Waveform};
 use crate::live::FilePlayback;
 
-pub const HEIGHT: f32 = 132.0;
+/// The least and the usual.
+pub const HEIGHTS: [f32; 2] = [96.0, 132.0];
 const ROW_HEIGHT: f32 = 40.0;
 const MAX_NAME_LETTERS: usize = 12;
 
@@ -57,7 +58,7 @@ impl FilePanel {
         self.taught[source] = Some(frames);
     }
 
-    fn seek(&self, frame: u64) {
+    pub fn seek(&self, frame: u64) {
         let whole = 0..self.recording.frames;
         self.playback.seek(frame, self.is_looping.then(|| self.waveform.selection.clone().unwrap_or(whole)));
     }

@@ -1,28 +1,26 @@
-//! What the window keeps from one start to the next: the model, the faders and the devices.
+//! What the window keeps from one start to the next: the model, the faders, the devices and the file.
 
 use std::collections::BTreeMap;
-use std::fs;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
-use std::thread::{self, JoinHandle};
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use unbraid::{Controller, Preset};
+use unbraid::{Preset, Tuning};
 use unbraid_editor::Controls;
 use unbraid_files::session::parse_gain_db;
-use unbraid_files::{Error, load_preset, read_at_most, save_preset, write_atomically};
+use unbraid_files::{Error, load_preset, read_at_most, write_atomically};
 
 use crate::live::Choice;
 use crate::offline::source_names;
 
-const VERSION: u32 = 1;
-const SETTINGS_FILE: &str = "window.json";
-const MODEL_FILE: &str = "taught.unbraid";
-/// The model that the last run left, kept when this run first replaces it.
-const PREVIOUS_MODEL_FILE: &str = "previous.unbraid";
+/// Version 2 adds `file` and `tuning_source`, and the lesson's file.
+const VERSION: u32 = 2;
+pub(super) const SETTINGS_FILE: &str = "window.json";
+/// The last finished model.
+pub(super) const MODEL_FILE: &str = "taught.unbraid";
+/// The quick model of a lesson, for as long as it is being tuned.
+pub(super) const LESSON_FILE: &str = "lesson.unbraid";
 const MAX_SETTINGS_BYTES: usize = 1 << 20;
-const SAVE_INTERVAL: Duration = Duration::from_millis(300);
 
 #[derive(Serialize, Deserialize)]
 struct Stored {
@@ -34,15 +32,55 @@ struct Stored {
     method: String,
     strength: f32,
     adapt: bool,
+    file: Option<LastFile>,
+    #[serde(default)]
+    tuning_source: usize,
+}
+
+/// An audio file, or with `take` a session.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LastFile {
+    path: StoredPath,
+    pub take: Option<usize>,
+}
+
+/// Not every path is Unicode.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+enum StoredPath {
+    Text(String),
+    Raw(OsString),
+}
+
+impl LastFile {
+    pub fn new(path: &Path, take: Option<usize>) -> Self {
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        Self { path: path.into_os_string().into_string().map_or_else(StoredPath::Raw, StoredPath::Text), take }
+    }
+
+    pub fn path(&self) -> PathBuf {
+        match &self.path {
+            StoredPath::Text(text) => text.into(),
+            StoredPath::Raw(raw) => raw.into(),
+        }
+    }
+}
+
+/// All that is remembered besides the model.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Setup {
+    pub controls: Controls,
+    pub devices: Choice,
+    pub file: Option<LastFile>,
 }
 
 pub struct Memory {
     pub preset: Preset,
-    pub controls: Controls,
-    pub devices: Choice,
+    pub tuning: Option<Tuning>,
+    pub setup: Setup,
     /// Why the last model did not come back.
     pub problem: Option<String>,
-    folder: PathBuf,
+    pub(super) folder: PathBuf,
 }
 
 impl Memory {
@@ -51,107 +89,57 @@ impl Memory {
         Self::load_from(folders.map_or_else(|| ".unbraid".into(), |folders| folders.data_local_dir().to_owned()))
     }
 
-    fn load_from(folder: PathBuf) -> Self {
-        let path = folder.join(MODEL_FILE);
-        let (preset, problem) = match path.exists().then(|| load_preset(&path)).transpose() {
-            Ok(preset) => (preset, None),
-            Err(error) => (None, Some(format!("What you last taught could not be loaded: {error}"))),
+    pub(super) fn load_from(folder: PathBuf) -> Self {
+        let mut problem = None;
+        let [finished, lesson] = [MODEL_FILE, LESSON_FILE].map(|name| {
+            let path = Some(folder.join(name)).filter(|path| path.exists())?;
+            load_preset(&path)
+                .map_err(|error| problem = Some(format!("What you last taught could not be loaded: {error}")))
+                .ok()
+        });
+        let finished = finished.or_else(|| Preset::factory("voice-noise")).expect("the factory presets are built in");
+        let (preset, tuning) = match lesson {
+            Some(quick) => (quick, Some(Tuning::new(0, finished))),
+            None => (finished, None),
         };
-        let preset = preset.or_else(|| Preset::factory("voice-noise")).expect("the factory presets are built in");
-        let mut memory = Self { preset, controls: Controls::default(), devices: Choice::default(), problem, folder };
+        let mut memory = Self { preset, tuning, setup: Setup::default(), problem, folder };
         let bytes = read_at_most(&memory.folder.join(SETTINGS_FILE), MAX_SETTINGS_BYTES).unwrap_or_default();
-        if let Ok(stored @ Stored { version: VERSION, .. }) = serde_json::from_slice(&bytes) {
+        if let Ok(stored @ Stored { version: 1..=VERSION, .. }) = serde_json::from_slice(&bytes) {
             memory.restore(stored);
         }
         memory
     }
 
     fn restore(&mut self, stored: Stored) {
-        self.devices = stored.devices;
-        let settings = &mut self.controls.settings;
+        (self.setup.devices, self.setup.file) = (stored.devices, stored.file);
+        if let Some(tuning) = &mut self.tuning {
+            tuning.source = stored.tuning_source;
+        }
+        let settings = &mut self.setup.controls.settings;
         settings.latency = stored.latency.parse().unwrap_or_default();
         settings.method = stored.method.parse().unwrap_or_default();
         (settings.strength, settings.adapt) = (stored.strength.clamp(0.0, 1.0), stored.adapt);
         for (name, gain) in &stored.gains_db {
             if let (Ok(source), Ok(gain)) = (self.preset.source_index(name), parse_gain_db(gain)) {
-                self.controls.gains_db[source] = gain;
+                self.setup.controls.gains_db[source] = gain;
             }
         }
     }
 
     /// Starts from another model. The saved one stays until something is taught.
     pub fn replace_model(&mut self, preset: Preset) {
-        self.preset = preset;
-        self.controls.gains_db = Default::default();
+        (self.preset, self.tuning) = (preset, None);
+        self.setup.controls.gains_db = Default::default();
     }
 }
 
-/// Saves every change from a thread of its own, and once more when dropped.
-pub struct Autosave {
-    last: (Controls, Choice),
-    changes: Option<Sender<(Controls, Choice)>>,
-    problems: Receiver<Error>,
-    thread: Option<JoinHandle<()>>,
-}
-
-impl Autosave {
-    pub fn start(memory: &Memory, controller: Controller) -> Self {
-        let ((changes, received), (complain, problems)) = (mpsc::channel(), mpsc::channel());
-        let (folder, last) = (memory.folder.clone(), (memory.controls, memory.devices.clone()));
-        let (mut state, first_revision) = (last.clone(), controller.revision());
-        let thread = thread::spawn(move || {
-            let (mut revision, mut is_closing) = (first_revision, false);
-            while !is_closing {
-                thread::sleep(SAVE_INTERVAL);
-                let mut has_changed = false;
-                is_closing = loop {
-                    match received.try_recv() {
-                        Ok(newer) => (state, has_changed) = (newer, true),
-                        Err(end) => break end == TryRecvError::Disconnected,
-                    }
-                };
-                let before = std::mem::replace(&mut revision, controller.revision());
-                let preset = controller.preset();
-                let model = (revision != before).then(|| save_model(&folder, &preset, before == first_revision));
-                let settings = (has_changed || model.is_some()).then(|| save_settings(&folder, &preset, &state));
-                if let Some(error) = model.into_iter().chain(settings).find_map(Result::err) {
-                    let _ = complain.send(error);
-                }
-            }
-        });
-        Self { last, changes: Some(changes), problems, thread: Some(thread) }
-    }
-
-    pub fn note(&mut self, controls: &Controls, devices: &Choice) {
-        if let Some(changes) = self.changes.as_ref().filter(|_| (&self.last.0, &self.last.1) != (controls, devices)) {
-            self.last = (*controls, devices.clone());
-            let _ = changes.send(self.last.clone());
-        }
-    }
-
-    pub fn take_problem(&self) -> Option<Error> {
-        self.problems.try_iter().last()
-    }
-}
-
-impl Drop for Autosave {
-    fn drop(&mut self) {
-        self.changes = None;
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
-        }
-    }
-}
-
-fn save_model(folder: &Path, preset: &Preset, is_first: bool) -> Result<(), Error> {
-    let path = folder.join(MODEL_FILE);
-    if is_first && let Ok(previous) = fs::read(&path) {
-        write_atomically(&folder.join(PREVIOUS_MODEL_FILE), &previous)?;
-    }
-    save_preset(&path, preset)
-}
-
-fn save_settings(folder: &Path, preset: &Preset, (controls, devices): &(Controls, Choice)) -> Result<(), Error> {
+pub(super) fn save_settings(
+    folder: &Path,
+    preset: &Preset,
+    tuning: Option<&Tuning>,
+    setup: &Setup,
+) -> Result<(), Error> {
+    let Setup { controls, devices, file } = setup;
     let stored = Stored {
         version: VERSION,
         devices: devices.clone(),
@@ -160,6 +148,8 @@ fn save_settings(folder: &Path, preset: &Preset, (controls, devices): &(Controls
         method: controls.settings.method.to_string(),
         strength: controls.settings.strength,
         adapt: controls.settings.adapt,
+        file: file.clone(),
+        tuning_source: tuning.map_or(0, |tuning| tuning.source),
     };
     let path = folder.join(SETTINGS_FILE);
     write_atomically(&path, &serde_json::to_vec_pretty(&stored).map_err(|error| Error::new(&path, error))?)
@@ -167,7 +157,9 @@ fn save_settings(folder: &Path, preset: &Preset, (controls, devices): &(Controls
 
 #[cfg(test)]
 mod tests {
-    use unbraid::{Edit, Latency};
+    use std::fs;
+
+    use unbraid::Latency;
 
     use super::*;
 
@@ -175,7 +167,7 @@ mod tests {
     fn frozen_version_1_settings_load() {
         let folder = tempfile::tempdir().unwrap();
         fs::write(folder.path().join(SETTINGS_FILE), include_str!("../../tests/fixtures/window-1.json")).unwrap();
-        let Memory { controls, devices, .. } = Memory::load_from(folder.path().to_owned());
+        let Setup { controls, devices, .. } = Memory::load_from(folder.path().to_owned()).setup;
         assert_eq!(
             (controls.gains_db[1], controls.settings.latency, controls.settings.adapt),
             (f32::NEG_INFINITY, Latency::Live, false)
@@ -187,23 +179,13 @@ mod tests {
     }
 
     #[test]
-    fn changes_come_back_and_a_model_that_would_not_load_is_kept() {
+    fn frozen_version_2_settings_load() {
         let folder = tempfile::tempdir().unwrap();
-        fs::write(folder.path().join(MODEL_FILE), "from a newer release").unwrap();
-        let mut memory = Memory::load_from(folder.path().to_owned());
-        assert!(memory.problem.is_some());
-        let controller = Controller::new(memory.preset.clone());
-        let mut autosave = Autosave::start(&memory, controller.clone());
-        controller.edit(Edit::Rename { source: 0, name: "host".to_owned() }).unwrap();
-        (memory.controls.gains_db[0], memory.devices.sample_rate) = (-4.5, Some(96_000));
-        autosave.note(&memory.controls, &memory.devices);
-        drop(autosave);
-
-        let again = Memory::load_from(folder.path().to_owned());
-        assert_eq!(
-            (again.preset.sources()[0].name(), again.controls, again.devices),
-            ("host", memory.controls, memory.devices)
-        );
-        assert_eq!(fs::read(folder.path().join(PREVIOUS_MODEL_FILE)).unwrap(), b"from a newer release");
+        fs::write(folder.path().join(SETTINGS_FILE), include_str!("../../tests/fixtures/window-2.json")).unwrap();
+        fs::write(folder.path().join(LESSON_FILE), Preset::factory("voice-noise").unwrap().to_bytes()).unwrap();
+        let Memory { tuning, setup, .. } = Memory::load_from(folder.path().to_owned());
+        let file = setup.file.unwrap();
+        assert_eq!((file.path(), file.take), ("/home/zoë/show/session.toml".into(), Some(2)));
+        assert_eq!((tuning.unwrap().source, setup.controls.gains_db[1]), (1, -12.0));
     }
 }

@@ -1,6 +1,11 @@
 //! The window: the plugin's editor, with devices, files and recording around it.
 
 mod actions;
+mod autosave;
+mod clipboard;
+#[cfg(windows)]
+mod console;
+mod demo;
 mod devices;
 mod dialog;
 mod document;
@@ -21,26 +26,35 @@ use unbraid_files::Encoding;
 
 use crate::interrupt;
 use crate::live::{Choice, Live, LiveControls, SILENT_INPUT_HINT, Source, Status};
+use autosave::Autosave;
+use clipboard::Clipboard;
 use devices::DeviceMenu;
 use dialog::Dialog;
 use document::Document;
 use file_panel::FilePanel;
-use memory::Autosave;
 pub use memory::Memory;
+use memory::{LastFile, Setup};
 use task::Task;
 
 const TOOLBAR_HEIGHT: f32 = 44.0;
+/// With a file open, this fits a screen of 768 points.
+const LEAST_HEIGHT: f32 = 660.0;
+/// What a title bar and a task bar take of the screen's height.
+const DESKTOP_MARGIN: f32 = 100.0;
 
 pub fn has_display() -> bool {
     cfg!(any(windows, target_os = "macos")) || std::env::var_os("DISPLAY").is_some_and(|name| !name.is_empty())
 }
 
-/// Runs the window until it is closed. It opens `file`, or starts recording into `record`.
+/// Runs the window until it is closed. It opens `file`, or starts recording into `record`, or else
+/// opens the last file.
 pub fn open(memory: Memory, file: Option<PathBuf>, record: Option<PathBuf>) -> Result<()> {
+    #[cfg(windows)]
+    console::close_if_ours();
     let viewport = ViewportBuilder::default()
         .with_app_id("unbraid")
         .with_inner_size([DEFAULT_SIZE[0], DEFAULT_SIZE[1] + TOOLBAR_HEIGHT + 60.0])
-        .with_min_inner_size([MIN_SIZE[0], MIN_SIZE[1] + TOOLBAR_HEIGHT + file_panel::HEIGHT]);
+        .with_min_inner_size([MIN_SIZE[0], LEAST_HEIGHT]);
     let create: eframe::AppCreator = Box::new(|context| {
         theme::apply(&context.egui_ctx);
         let mut app = App::new(memory);
@@ -50,6 +64,8 @@ pub fn open(memory: Memory, file: Option<PathBuf>, record: Option<PathBuf>) -> R
         }
         if let Some(file) = file {
             app.open_path(file);
+        } else if let Some(last) = app.last_file.clone().filter(|_| app.recording_folder.is_none()) {
+            app.reopen(last);
         }
         Ok(Box::new(app))
     });
@@ -62,6 +78,9 @@ struct App {
     task: Option<Task>,
     live: Live,
     autosave: Autosave,
+    memory_folder: PathBuf,
+    clipboard: Clipboard,
+    has_fitted_screen: bool,
     controller: Controller,
     editor: Editor,
     controls: Controls,
@@ -76,6 +95,8 @@ struct App {
     /// While a file is open it is the input, in place of the microphone.
     file: Option<FilePanel>,
     document: Option<Document>,
+    /// What to open at the next start.
+    last_file: Option<LastFile>,
     export_encoding: Encoding,
     dialog: Option<Dialog>,
     /// Shown until it is dismissed or the next action starts.
@@ -85,14 +106,18 @@ struct App {
 impl App {
     fn new(memory: Memory) -> Self {
         let controller = Controller::new(memory.preset.clone());
+        controller.resume(memory.preset.clone(), memory.tuning.clone());
         let app = Self {
             task: None,
-            live: Live::new(controller.clone(), live_controls(&memory.controls, &controller, false, false)),
+            live: Live::new(controller.clone(), live_controls(&memory.setup.controls, &controller, false, false)),
             autosave: Autosave::start(&memory, controller.clone()),
-            editor: Editor::new(controller.clone()),
+            memory_folder: memory.folder,
+            clipboard: Clipboard::new(),
+            has_fitted_screen: false,
+            editor: Editor::new(controller.clone()).with_undo_keys(),
             controller,
-            controls: memory.controls,
-            devices: memory.devices,
+            controls: memory.setup.controls,
+            devices: memory.setup.devices,
             device_menu: DeviceMenu::default(),
             status: Status::default(),
             monitor: false,
@@ -101,6 +126,7 @@ impl App {
             last_recording: None,
             file: None,
             document: None,
+            last_file: memory.setup.file,
             export_encoding: Encoding::Float,
             dialog: None,
             error: memory.problem,
@@ -115,7 +141,12 @@ impl App {
     }
 
     fn follow_devices(&mut self) {
-        self.status = self.live.status();
+        let was_well = std::mem::replace(&mut self.status, self.live.status()).problem.is_none();
+        // What comes back after a failure may be another device under the same name.
+        if self.monitor && (self.status.device_has_changed || (was_well && self.status.problem.is_some())) {
+            self.monitor = false;
+            self.editor.notify("Monitor is off, since a device has changed. Wear headphones, and turn it on again.");
+        }
         if self.is_recording && self.status.recorded_seconds.is_some() {
             self.last_recording.clone_from(&self.recording_folder);
         }
@@ -124,15 +155,42 @@ impl App {
             self.error = self.status.recording_problem.clone();
         }
         let problem = self.status.problem.as_ref().map(|problem| match self.file {
-            Some(_) => format!("{problem}, so the file cannot play. You can still teach and export"),
-            None => format!("{problem}. Unbraid keeps trying; you can also pick another under Devices, or open a file"),
+            Some(_) => format!("{problem}, so the file plays unheard. You can still teach and export"),
+            None => format!(
+                "{problem}. Unbraid keeps trying; you can also pick another under Devices, open a file, or try the demo"
+            ),
         });
         let hint = self.status.input_is_silent.then(|| SILENT_INPUT_HINT.to_owned());
         self.editor.set_warning(problem.or(hint).map(|text| sentence(&text) + "."));
     }
+
+    fn fit_screen(&mut self, context: &egui::Context) {
+        let (Some(screen), false) = (context.input(|input| input.viewport().monitor_size), self.has_fitted_screen)
+        else {
+            return;
+        };
+        self.has_fitted_screen = true;
+        let (size, height) = (context.content_rect().size(), (screen.y - DESKTOP_MARGIN).max(LEAST_HEIGHT));
+        if size.y > height {
+            context.send_viewport_cmd(ViewportCommand::InnerSize(egui::vec2(size.x, height)));
+        }
+    }
+
+    fn publish(&mut self) {
+        self.live.set_controls(live_controls(&self.controls, &self.controller, self.monitor, self.is_recording));
+        self.autosave.note(Setup {
+            controls: self.controls,
+            devices: self.devices.clone(),
+            file: self.last_file.clone(),
+        });
+    }
 }
 
 impl eframe::App for App {
+    fn raw_input_hook(&mut self, _: &egui::Context, input: &mut egui::RawInput) {
+        self.clipboard.paste_into(input);
+    }
+
     fn logic(&mut self, context: &egui::Context, _: &mut eframe::Frame) {
         if interrupt::requested() {
             context.send_viewport_cmd(ViewportCommand::Close);
@@ -142,27 +200,30 @@ impl eframe::App for App {
         if let Some(problem) = self.autosave.take_problem() {
             self.error = Some(format!("What you taught could not be saved automatically: {problem}"));
         }
+        // A hidden window is not drawn.
+        self.publish();
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
         if let Some(path) = ui.input(|input| input.raw.dropped_files.first().map(|file| file.path().to_owned())) {
             self.open_path(path);
         }
+        self.fit_screen(ui.ctx());
         let frame = Frame::new().fill(theme::PANEL).inner_margin(Margin::symmetric(12, 0));
         Panel::top("toolbar").frame(frame).exact_size(TOOLBAR_HEIGHT).resizable(false).show(ui, |ui| self.toolbar(ui));
         if self.file.is_some() {
+            let [least, usual] = file_panel::HEIGHTS;
             Panel::top("file")
                 .frame(frame)
-                .exact_size(file_panel::HEIGHT)
+                .exact_size((ui.available_height() - MIN_SIZE[1]).clamp(least, usual))
                 .resizable(false)
                 .show(ui, |ui| self.file_panel(ui));
         }
         CentralPanel::no_frame().show(ui, |ui| self.editor.ui(ui, &mut self.controls));
         self.show_error(ui);
         self.follow_dialog(ui);
-
-        self.live.set_controls(live_controls(&self.controls, &self.controller, self.monitor, self.is_recording));
-        self.autosave.note(&self.controls, &self.devices);
+        self.clipboard.copy_from(ui.ctx());
+        self.publish();
     }
 }
 

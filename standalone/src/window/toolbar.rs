@@ -6,13 +6,15 @@ use eframe::egui::{
     Response, RichText, Ui,
 };
 use unbraid::Latency;
-use unbraid_editor::theme;
+use unbraid_editor::{EXAMPLES_NOTICE, theme};
 use unbraid_files::format_time;
 use unbraid_files::session::Session;
 
 use super::dialog::Purpose;
 use super::document::LAST_TAKE;
 use super::{App, TOOLBAR_HEIGHT, file_name};
+
+const ABOUT_DEMO: &str = "A guitar and a clarinet, taught and ready to separate. Undo brings your own sources back.";
 
 /// A button that is filled with `colour` while it is on.
 pub fn toggle(ui: &mut Ui, text: &str, is_on: bool, colour: Color32) -> Response {
@@ -49,6 +51,9 @@ impl App {
         {
             self.open_session(Session::file_in(folder), LAST_TAKE);
         }
+        if item(ui, !self.is_recording, "Open the demo").on_hover_text(ABOUT_DEMO).clicked() {
+            self.open_demo();
+        }
         ui.separator();
         if item(ui, self.file.is_some(), "Save session…")
             .on_hover_text("The file, the model, the faders and the settings")
@@ -56,6 +61,9 @@ impl App {
         {
             self.ask(Purpose::SaveSession);
         }
+        ui.set_max_width(260.0);
+        // A menu would justify the text.
+        ui.vertical(|ui| ui.label(RichText::new(EXAMPLES_NOTICE).size(11.5).weak()));
         let about = "Writes the stems and remixes of every take, as the session was last saved";
         for (text, latency) in [("Render session", None), ("Render session at studio quality", Some(Latency::Studio))] {
             if item(ui, self.document.is_some(), text).on_hover_text(about).clicked() {
@@ -94,7 +102,9 @@ impl App {
         };
         let record = toggle(ui, &text, self.is_recording, theme::DANGER);
         if record
-            .on_hover_text("Saves the untouched input, the model and your fader moves, to render again later")
+            .on_hover_text(format!(
+                "Saves the untouched input, the model and your fader moves, to render again later. {EXAMPLES_NOTICE}"
+            ))
             .clicked()
         {
             if self.is_recording { self.stop_recording() } else { self.start_recording() }
@@ -102,6 +112,13 @@ impl App {
         ui.add_space(6.0);
         let input = self.status.route.as_ref().and_then(|route| route.input.as_deref());
         ui.add(Label::new(RichText::new(input.unwrap_or("No input")).weak()).truncate());
+        let has_no_input = self.status.input_is_silent || (input.is_none() && self.status.problem.is_some());
+        if has_no_input && !self.is_recording && self.task.is_none() {
+            let demo = toggle(ui, "Try the demo", true, theme::source_colour(0));
+            if demo.on_hover_text(ABOUT_DEMO).clicked() {
+                self.open_demo();
+            }
+        }
     }
 
     fn file_title(&mut self, ui: &mut Ui) {

@@ -2,6 +2,8 @@
 
 mod bad_input;
 mod blind;
+#[cfg(all(target_os = "linux", feature = "window"))]
+mod desktop;
 #[cfg(all(target_os = "linux", feature = "live"))]
 mod jack;
 mod learn;

@@ -1,7 +1,5 @@
 //! `unbraid demo`.
 
-mod instruments;
-
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -9,9 +7,9 @@ use unbraid::measure::si_sdr;
 use unbraid::{Audio, Example, Lesson, MAX_SOURCES, Settings};
 use unbraid_files::{Clip, Encoding, NewFolder, Reader, Spec, Writer, save_preset};
 
+use crate::instruments::{self, Instrument};
 use crate::offline::{Job, Outputs, Script};
 use crate::terminal::{self, Bar};
-use instruments::Instrument;
 
 const EXAMPLE_SECONDS: f32 = 15.0;
 const DUET_SECONDS: f32 = 10.0;
@@ -45,7 +43,7 @@ pub fn run(args: &Args) -> Result<()> {
     terminal::say(format_args!("Separating a new {DUET_SECONDS} s duet."));
     let parts: Vec<Audio> =
         (11..).zip(Instrument::ALL).map(|(seed, instrument)| instrument.improvise(DUET_SECONDS, seed)).collect();
-    let duet = mix(&parts[0], &parts[1]);
+    let duet = instruments::mix(&parts[0], &parts[1]);
     let job = Job {
         input: Clip::whole(folder.join("duet.wav")),
         script: Script::fixed(preset, Settings::default(), [1.0; MAX_SOURCES]),
@@ -67,11 +65,6 @@ pub fn run(args: &Args) -> Result<()> {
         ));
     }
     Ok(())
-}
-
-fn mix(a: &Audio, b: &Audio) -> Audio {
-    let sum = |(a, b): (&Vec<f32>, &Vec<f32>)| a.iter().zip(b).map(|(a, b)| a + b).collect();
-    Audio { sample_rate: a.sample_rate, channels: a.channels.iter().zip(&b.channels).map(sum).collect() }
 }
 
 fn write(path: &Path, audio: &Audio) -> Result<()> {

@@ -88,6 +88,11 @@ impl Log {
         if let (None, Some(problem)) = (&self.last.recording_problem, &status.recording_problem) {
             terminal::note(format_args!("error: {problem}"));
         }
+        if status.device_has_changed && !self.last.device_has_changed {
+            terminal::warn(
+                "the input or output has changed, so the output is muted in case it howls; change it back, or start again",
+            );
+        }
         if status.input_is_silent && !std::mem::replace(&mut self.has_hinted, true) {
             terminal::note(format_args!("hint: {SILENT_INPUT_HINT}"));
         }

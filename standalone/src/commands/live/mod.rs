@@ -104,10 +104,12 @@ fn open_window(args: &Args) -> Result<()> {
         memory.replace_model(unbraid_files::find_preset(name)?);
     }
     if !args.gains.is_empty() {
-        memory.controls.gains_db = args.gains.decibels(&source_names(&memory.preset))?;
+        memory.setup.controls.gains_db = args.gains.decibels(&source_names(&memory.preset))?;
     }
-    memory.controls.settings = args.settings.overrides()?.over(memory.controls.settings);
-    memory.devices = args.devices.over(memory.devices);
+    memory.setup.controls.settings = args.settings.overrides()?.over(memory.setup.controls.settings);
+    memory.setup.devices = args.devices.over(memory.setup.devices);
+    // Whoever names an input wants to hear it, not the last file.
+    memory.setup.file.take_if(|_| args.devices.input.is_some());
     window::open(memory, args.file.clone(), args.record.clone())
 }
 

@@ -66,7 +66,7 @@ pub struct Outlet {
 }
 
 impl Outlet {
-    /// `None` until the last loan has been dropped.
+    /// `None` until the last borrower has dropped it.
     pub fn lend(&self) -> Option<BorrowedOutlet> {
         let (ring, read) = self.returned.try_recv().ok()?;
         Some(BorrowedOutlet { ring: Some(ring), read, clock: Arc::clone(&self.clock), home: self.home.clone() })

@@ -8,9 +8,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use jack::contrib::ClosureProcessHandler;
-use jack::{AudioIn, AudioOut, Client, ClientOptions, ClientStatus, Control, LatencyType, PortFlags, ProcessScope};
-use unbraid::Format;
+use jack::{
+    AudioIn, AudioOut, Client, ClientOptions, ClientStatus, Control, LatencyType, Port, PortFlags, ProcessScope,
+};
+use unbraid::{Format, Latency};
 
+use super::jack_latency::DeclaredLatency;
 use super::{Callback, Choice, Connection, Device, Health, Heartbeat, Listing, Route, Watched, input_format};
 use crate::live::Counters;
 use crate::live::processor::PIECE_FRAMES;
@@ -64,6 +67,8 @@ struct Notifications {
     heartbeat: Arc<Heartbeat>,
     counters: Arc<Counters>,
     sample_rate: u32,
+    /// The client drops its handlers only once it is inactive.
+    _latency: Arc<DeclaredLatency>,
 }
 
 impl jack::NotificationHandler for Notifications {
@@ -85,14 +90,18 @@ impl jack::NotificationHandler for Notifications {
 struct Jack<T: AsRef<Client> + Send + 'static> {
     client: Watched<T>,
     route: Route,
+    latency: Arc<DeclaredLatency>,
     /// The first port on each side that was connected to, with the latency that it reports.
     ends: Vec<(String, LatencyType)>,
 }
 
 impl<T: AsRef<Client> + Send + 'static> Connection for Jack<T> {
-    fn check(&mut self) -> Result<Health> {
+    fn check(&mut self, separation: Latency) -> Result<Health> {
         ensure!(self.client.is_alive(), "the JACK server has stopped");
         let client = self.client.stream.as_ref().context("the JACK client is closed")?.as_ref();
+        if self.route.input.is_some() {
+            self.latency.set(client, separation.frames(self.route.sample_rate) as u32);
+        }
         let mut frames = 0;
         for (name, side) in &self.ends {
             frames += client
@@ -140,10 +149,14 @@ pub(super) fn open(
     }
 
     let (heartbeat, mut callback) = (Arc::new(Heartbeat::default()), make(format)?);
+    let (own_inputs, own_outputs) = (inputs.iter().map(Port::clone_unowned), outputs.iter().map(Port::clone_unowned));
+    // SAFETY: the notification handler keeps it.
+    let latency = unsafe { DeclaredLatency::install(&client, own_inputs.collect(), own_outputs.collect()) }?;
     let notifications = Notifications {
         heartbeat: Arc::clone(&heartbeat),
         counters: Arc::clone(counters),
         sample_rate: format.sample_rate,
+        _latency: Arc::clone(&latency),
     };
     let beating = Arc::clone(&heartbeat);
     let process = move |_: &Client, scope: &ProcessScope| {
@@ -177,5 +190,5 @@ pub(super) fn open(
     };
     let ends = [(sources.get(channels[0]), LatencyType::Capture), (sinks.first(), LatencyType::Playback)];
     let ends = ends.into_iter().filter_map(|(port, side)| Some((port?.clone(), side))).collect();
-    Ok(Box::new(Jack { client: Watched::new(active, heartbeat), route, ends }))
+    Ok(Box::new(Jack { client: Watched::new(active, heartbeat), route, latency, ends }))
 }

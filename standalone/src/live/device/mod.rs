@@ -2,11 +2,20 @@
 
 #[cfg(target_os = "linux")]
 mod jack;
+#[cfg(target_os = "linux")]
+mod jack_latency;
+#[cfg(target_os = "linux")]
+mod priority;
+#[cfg(target_os = "linux")]
+mod routing;
 mod samples;
 mod side;
+#[cfg(feature = "window")]
+mod silent;
 mod stream;
 mod system;
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::str::FromStr;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -139,9 +148,17 @@ pub(super) struct Health {
     pub output_problem: Option<anyhow::Error>,
 }
 
+/// What each part of the route is, such as the output and the socket that it plays through.
+pub(super) type Fingerprint = BTreeMap<String, String>;
+
 pub(super) trait Connection {
-    /// An error means that the connection is dead.
-    fn check(&mut self) -> Result<Health>;
+    /// An error means that the connection is dead. `separation` is for hosts that can be told of it.
+    fn check(&mut self, separation: Latency) -> Result<Health>;
+
+    /// Empty where the route never changes unless the user changes it.
+    fn fingerprint(&mut self) -> Fingerprint {
+        Fingerprint::new()
+    }
 }
 
 /// Connects a microphone through a processor to an output.
@@ -160,9 +177,28 @@ pub(super) fn open_duplex(
     }
 }
 
-/// Opens only an output, at `sample_rate` if it can. `make` is told the rate that it got.
+/// Opens only an output, at `sample_rate` if it can. `make` is told the rate that it got. While
+/// there is no output, the audio runs unheard.
 #[cfg(feature = "window")]
 pub(super) fn open_output(
+    choice: &Choice,
+    sample_rate: u32,
+    counters: &Arc<Counters>,
+    make: &mut dyn FnMut(u32) -> Result<Callback>,
+) -> Result<Box<dyn Connection>> {
+    open_output_device(choice, sample_rate, counters, make).or_else(|problem| {
+        let choice = choice.clone();
+        let is_back = move || {
+            let silence = &mut |_| Ok(Box::new(|frames: &mut [Frame]| frames.fill([0.0; 2])) as Callback);
+            open_output_device(&choice, sample_rate, &Arc::default(), silence).is_ok()
+        };
+        Ok(Box::new(silent::SilentOutput::start(make(sample_rate)?, sample_rate, problem, is_back))
+            as Box<dyn Connection>)
+    })
+}
+
+#[cfg(feature = "window")]
+fn open_output_device(
     choice: &Choice,
     sample_rate: u32,
     counters: &Arc<Counters>,

@@ -43,7 +43,7 @@ impl Side {
         Ok(self.devices()?.iter().map(describe).collect())
     }
 
-    /// The device with this ID or name, or the first whose name holds it.
+    /// The device with this ID or name, or else one whose name holds it.
     pub(super) fn find(self, wanted: Option<&str>) -> Result<cpal::Device> {
         quieten();
         let Some(wanted) = wanted.filter(|&name| name != "default") else {
@@ -51,19 +51,56 @@ impl Side {
             let device = if self == Self::Input { host.default_input_device() } else { host.default_output_device() };
             return device.with_context(|| format!("there is no {} device", self.name()));
         };
-        let (devices, lower) = (self.devices()?, wanted.to_lowercase());
-        let exact = devices.iter().find(|device| id(device) == wanted || name(device).to_lowercase() == lower);
-        let found = exact.or_else(|| devices.iter().find(|device| name(device).to_lowercase().contains(&lower)));
-        found
-            .cloned()
+        let ranked = self
+            .devices()?
+            .into_iter()
+            .filter_map(|device| Some((rank(wanted, &id(&device), &name(&device))?, device)));
+        ranked
+            .min_by_key(|(rank, _)| *rank)
+            .map(|(_, device)| device)
             .with_context(|| format!("there is no {} device named \"{wanted}\" (see `unbraid devices`)", self.name()))
     }
 }
 
-fn id(device: &cpal::Device) -> String {
+/// How well a device answers to `wanted`, if it does. The lowest is best.
+fn rank(wanted: &str, id: &str, name: &str) -> Option<(u8, u8)> {
+    let (lower, name) = (wanted.to_lowercase(), name.to_lowercase());
+    let likeness = [id == wanted, name == lower, name.contains(&lower)].into_iter().position(|holds| holds)?;
+    // ALSA lists a card several times under one name. `plughw` converts formats that `hw` refuses.
+    let strictness = match id.split(':').next() {
+        Some("plughw") => 0,
+        Some("hw") => 2,
+        _ => 1,
+    };
+    Some((likeness as u8, strictness))
+}
+
+pub(super) fn id(device: &cpal::Device) -> String {
     device.id().map(|id| id.id().to_owned()).unwrap_or_default()
 }
 
 pub(super) fn name(device: &cpal::Device) -> String {
     device.description().map_or_else(|_| id(device), |description| description.name().to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_card_asked_for_by_name_is_opened_with_conversions() {
+        let devices = [
+            ("pulse", "Sound Server"),
+            ("hw:CARD=U", "USB Audio"),
+            ("front:CARD=U", "USB Audio"),
+            ("plughw:CARD=U", "USB Audio"),
+        ];
+        let pick = |wanted| {
+            devices.iter().filter_map(|(id, name)| Some((rank(wanted, id, name)?, *id))).min().map(|(_, id)| id)
+        };
+        assert_eq!(
+            ["usb", "USB Audio", "hw:CARD=U", "server", "other"].map(pick),
+            [Some("plughw:CARD=U"), Some("plughw:CARD=U"), Some("hw:CARD=U"), Some("pulse"), None]
+        );
+    }
 }

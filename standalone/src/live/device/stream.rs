@@ -28,7 +28,7 @@ pub(super) struct Endpoint {
 }
 
 impl Endpoint {
-    /// An output runs at `preferred_rate` if it can, and otherwise at its own.
+    /// An output runs at `preferred_rate` where that is harmless, and otherwise at its own.
     pub(super) fn choose(side: Side, choice: &Choice, preferred_rate: Option<u32>) -> Result<Self> {
         let device = side.find(if side == Side::Input { &choice.input } else { &choice.output }.as_deref())?;
         let name = name(&device);
@@ -43,6 +43,8 @@ impl Endpoint {
             ranges.retain(|range| range.channels() > left.max(right));
             anyhow::ensure!(!ranges.is_empty(), "{title} has no channel {}", u32::from(left.max(right)) + 1);
         }
+        // On macOS a stream's rate becomes the hardware's, for every program.
+        let preferred_rate = preferred_rate.filter(|_| !cfg!(target_os = "macos"));
         let rates = match (side, choice.sample_rate) {
             (Side::Input, Some(rate)) => vec![rate],
             _ => preferred_rate.into_iter().chain([default.sample_rate(), 48_000, 44_100]).collect(),
@@ -50,12 +52,7 @@ impl Endpoint {
         let best = |&rate: &u32| best_range(&ranges, rate, default.channels()).map(|range| (range, rate));
         let found = rates.iter().filter(|rate| SAMPLE_RATES.contains(rate)).find_map(best);
         let (range, sample_rate) = found.with_context(|| format!("{title} does not run at {} Hz", rates[0]))?;
-        let buffer_size = match *range.buffer_size() {
-            SupportedBufferSize::Range { min, max } => {
-                BufferSize::Fixed(choice.buffer_frames.unwrap_or(DEFAULT_BUFFER_FRAMES).max(min).min(max))
-            }
-            _ => choice.buffer_frames.map_or(BufferSize::Default, BufferSize::Fixed),
-        };
+        let buffer_size = buffer_size(*range.buffer_size(), choice.buffer_frames, cfg!(windows));
         let config = StreamConfig { channels: range.channels(), sample_rate, buffer_size };
         let mut endpoint = Self { device, title, name, config, sample_format: range.sample_format() };
         if cfg!(target_os = "linux") && choice.buffer_frames.is_none() && endpoint.is_refused(side) {
@@ -85,8 +82,9 @@ impl Endpoint {
         let read = samples::reader(self.sample_format).context("the input has no PCM format")?;
         let (width, rate, heartbeat) =
             (usize::from(self.config.channels), f64::from(self.config.sample_rate), Arc::new(Heartbeat::default()));
-        let beating = Arc::clone(&heartbeat);
+        let (beating, mut raise_priority) = (Arc::clone(&heartbeat), self.priority_raiser());
         let callback = move |data: &Data, info: &cpal::InputCallbackInfo| {
+            raise_priority();
             let (frames, time) = (data.len() / width, info.timestamp());
             receive(frames, &|offset, piece| read(data, width, channels, offset, piece));
             beating.beat(time.callback.saturating_duration_since(time.capture).as_secs_f64() - frames as f64 / rate);
@@ -109,10 +107,11 @@ impl Endpoint {
     ) -> Result<Watched<cpal::Stream>> {
         let write = samples::writer(self.sample_format).context("the output has no PCM format")?;
         let (width, heartbeat) = (usize::from(self.config.channels), Arc::new(Heartbeat::default()));
-        let beating = Arc::clone(&heartbeat);
+        let (beating, mut raise_priority) = (Arc::clone(&heartbeat), self.priority_raiser());
         // A second, since the buffer size that a host states is no bound on its callbacks.
         let mut block = vec![[0.0; 2]; self.config.sample_rate as usize];
         let callback = move |data: &mut Data, info: &cpal::OutputCallbackInfo| {
+            raise_priority();
             let (frames, time) = (data.len() / width, info.timestamp());
             let mut delay = 0.0;
             for offset in (0..frames).step_by(block.len()) {
@@ -132,6 +131,16 @@ impl Endpoint {
         self.start(stream, heartbeat)
     }
 
+    /// For the callback to call. On other systems cpal sees to its priority.
+    fn priority_raiser(&self) -> Box<dyn FnMut() + Send> {
+        // The null device never waits, so it would take a whole core from everything else.
+        #[cfg(target_os = "linux")]
+        if super::side::id(&self.device) != "null" {
+            return Box::new(super::priority::raise_on_first_call());
+        }
+        Box::new(|| {})
+    }
+
     fn start(
         &self,
         stream: Result<cpal::Stream, cpal::Error>,
@@ -139,6 +148,19 @@ impl Endpoint {
     ) -> Result<Watched<cpal::Stream>> {
         let playing = stream.and_then(|stream| stream.play().map(|()| stream));
         Ok(Watched::new(playing.map_err(|error| explain(&self.title, &error))?, heartbeat))
+    }
+}
+
+/// WASAPI advertises only its period, yet takes any larger buffer: that is `may_exceed`.
+fn buffer_size(supported: SupportedBufferSize, chosen: Option<u32>, may_exceed: bool) -> BufferSize {
+    match (supported, chosen) {
+        (SupportedBufferSize::Range { min, max }, Some(frames)) if may_exceed && min == max => {
+            BufferSize::Fixed(frames.max(min))
+        }
+        (SupportedBufferSize::Range { min, max }, _) => {
+            BufferSize::Fixed(chosen.unwrap_or(DEFAULT_BUFFER_FRAMES).max(min).min(max))
+        }
+        _ => chosen.map_or(BufferSize::Default, BufferSize::Fixed),
     }
 }
 
@@ -159,15 +181,21 @@ fn best_range(
     usable.min_by_key(|range| (range.channels().abs_diff(usual_channels), rank(range)))
 }
 
-/// A failing device may call this thousands of times a second, so it only sets a flag.
+/// A failing device may call this thousands of times a second, so it does next to nothing.
 fn on_error(heartbeat: &Arc<Heartbeat>, counters: &Arc<Counters>) -> impl FnMut(cpal::Error) + Send + 'static {
     let (heartbeat, counters) = (Arc::clone(heartbeat), Arc::clone(counters));
     move |error| match error.kind() {
         ErrorKind::Xrun => _ = counters.dropouts.fetch_add(1, Relaxed),
-        ErrorKind::DeviceChanged | ErrorKind::RealtimeDenied => {}
-        // These may pass, as they do while ALSA's PulseAudio plugin starts. If they last, the callbacks stop.
-        ErrorKind::BackendError | ErrorKind::DeviceBusy => {}
-        _ => heartbeat.failed.store(true, Relaxed),
+        ErrorKind::RealtimeDenied => {}
+        kind => {
+            // These may pass, as they do while ALSA's PulseAudio plugin starts. If they last, the callbacks stop.
+            // A stream that the system has moved to another device is opened again, under its new name.
+            heartbeat.failed.fetch_or(!matches!(kind, ErrorKind::BackendError | ErrorKind::DeviceBusy), Relaxed);
+            // ALSA's thread retries at once, and Linux may kill a real-time thread that never rests.
+            if cfg!(target_os = "linux") {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+        }
     }
 }
 
@@ -196,11 +224,21 @@ mod tests {
             on_error(&heartbeat, &counters)(kind.into());
             assert_eq!(
                 heartbeat.failed.load(Relaxed),
-                matches!(kind, DeviceNotAvailable | StreamInvalidated),
+                matches!(kind, DeviceChanged | DeviceNotAvailable | StreamInvalidated),
                 "{kind}"
             );
             assert_eq!(counters.dropouts.load(Relaxed), u64::from(kind == Xrun));
         }
+    }
+
+    #[test]
+    fn a_larger_buffer_is_granted_where_only_the_period_is_advertised() {
+        let period = SupportedBufferSize::Range { min: 480, max: 480 };
+        let sizes = [(None, true), (Some(64), true), (Some(2048), true), (Some(2048), false)];
+        assert_eq!(
+            sizes.map(|(chosen, may_exceed)| buffer_size(period, chosen, may_exceed)),
+            [480, 480, 2048, 480].map(BufferSize::Fixed)
+        );
     }
 
     #[test]

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use unbraid::Format;
+use unbraid::{Format, Latency};
 
 use super::side::Side;
 use super::stream::Endpoint;
-use super::{Choice, Connection, Health, Listing, RETRY_INTERVAL, Route, Watched, input_format};
+use super::{Choice, Connection, Fingerprint, Health, Listing, RETRY_INTERVAL, Route, Watched, input_format};
 use crate::live::Counters;
 use crate::live::bridge::{self, ClockFollower, Outlet};
 use crate::live::processor::{PIECE_FRAMES, Processor};
@@ -39,6 +39,8 @@ struct Duplex {
     choice: Choice,
     counters: Arc<Counters>,
     epoch: Instant,
+    #[cfg(target_os = "linux")]
+    routing: super::routing::Routing,
 }
 
 pub(super) fn open_duplex(
@@ -71,6 +73,8 @@ pub(super) fn open_duplex(
         choice: choice.clone(),
         counters: Arc::clone(counters),
         epoch,
+        #[cfg(target_os = "linux")]
+        routing: super::routing::Routing::watch(),
     }))
 }
 
@@ -89,7 +93,7 @@ impl Duplex {
 }
 
 impl Connection for Duplex {
-    fn check(&mut self) -> Result<Health> {
+    fn check(&mut self, _: Latency) -> Result<Health> {
         self.input.ensure_alive()?;
         if let Ok(Err(error)) = self.output.as_mut().map(Open::ensure_alive) {
             self.output = Err(error);
@@ -106,6 +110,14 @@ impl Connection for Duplex {
             device_ms: self.input.stream.delay_ms() + output.map_or(0.0, |output| output.stream.delay_ms()),
         };
         Ok(Health { route, output_problem: output.err().map(|error| anyhow!("{error:#}")) })
+    }
+
+    fn fingerprint(&mut self) -> Fingerprint {
+        let mut parts = Fingerprint::from([("input".to_owned(), self.input.endpoint.name.clone())]);
+        parts.extend(self.output.iter().map(|output| ("output".to_owned(), output.endpoint.name.clone())));
+        #[cfg(target_os = "linux")]
+        parts.extend(self.routing.fingerprint());
+        parts
     }
 }
 
@@ -127,7 +139,7 @@ pub(super) fn open_output(
 
 /// An output alone.
 impl Connection for Open {
-    fn check(&mut self) -> Result<Health> {
+    fn check(&mut self, _: Latency) -> Result<Health> {
         self.ensure_alive()?;
         let (name, sample_rate) = (self.endpoint.name.clone(), self.endpoint.config.sample_rate);
         Ok(Health {

@@ -2,6 +2,7 @@
 
 mod rig;
 
+pub use rig::Process;
 use rig::*;
 use unbraid_files::Reader;
 
@@ -56,6 +57,7 @@ fn the_delay_is_the_reported_latency_to_the_sample() {
         let signal = mixture(0.3);
         let (dry, wet) = play_through(&signal);
         assert!(error_db(&wet[onset(&dry) + reported_latency_frames(&app)..][..signal.len()], &signal) < -90.0);
+        assert_eq!(declared_latencies(), [reported_latency_frames(&app); 2]);
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use jack::contrib::ClosureProcessHandler;
-use jack::{AudioIn, AudioOut, Client, ClientOptions, Control, ProcessScope};
+use jack::{AudioIn, AudioOut, Client, ClientOptions, Control, LatencyType, ProcessScope};
 
 use crate::test_folder::*;
 
@@ -99,6 +99,16 @@ impl<'a> App<'a> {
         signal(&self.process.0, libc::SIGINT);
         self.process.0.wait().unwrap().code()
     }
+}
+
+/// What the app's ports add to the capture latency and to the playback latency.
+pub fn declared_latencies() -> [usize; 2] {
+    let probe = client("probe").unwrap();
+    let of = |port, direction| probe.port_by_name(port).unwrap().get_latency_range(direction).1 as usize;
+    [
+        of("unbraid:out_1", LatencyType::Capture) - of("unbraid:in_1", LatencyType::Capture),
+        of("unbraid:in_1", LatencyType::Playback) - of("unbraid:out_1", LatencyType::Playback),
+    ]
 }
 
 /// Plays `signal` into both of the app's inputs. Returns, on one clock, what went in and what came out.

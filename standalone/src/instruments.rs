@@ -88,3 +88,9 @@ fn blow(hz: f32, seconds: f32, random: &mut Rng) -> Vec<f32> {
 fn synthesise(seconds: f32, mut sample_at: impl FnMut(f32) -> f32) -> Vec<f32> {
     (0..(seconds * RATE) as usize).map(|frame| sample_at(frame as f32 / RATE)).collect()
 }
+
+/// Two parts played together.
+pub fn mix(a: &Audio, b: &Audio) -> Audio {
+    let sum = |(a, b): (&Vec<f32>, &Vec<f32>)| a.iter().zip(b).map(|(a, b)| a + b).collect();
+    Audio { sample_rate: a.sample_rate, channels: a.channels.iter().zip(&b.channels).map(sum).collect() }
+}
