@@ -3,6 +3,8 @@
 BUILD_PACKAGES=(build-essential pkg-config libasound2-dev libjack-jackd2-dev)
 TEST_PACKAGES=(
     python3 python3-venv
+    # Reference encoders and decoders
+    ffmpeg flac
     # Live audio without a sound card
     jackd2 pulseaudio pulseaudio-utils libasound2-plugins
     # Windows without a display

@@ -49,7 +49,3 @@ impl std::error::Error for Error {}
 pub(crate) fn invalid(cause: impl Into<String>) -> io::Error {
     io::Error::new(ErrorKind::InvalidData, cause.into())
 }
-
-pub(crate) fn unsupported(codec: &str) -> io::Error {
-    invalid(format!("{codec} audio is not supported; convert the file to WAV or FLAC"))
-}

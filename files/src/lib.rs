@@ -4,10 +4,13 @@
 
 mod error;
 mod names;
+pub mod quantity;
 mod read;
 mod region;
 pub mod session;
+mod speakers;
 mod staged;
+mod standard_input;
 mod taught;
 mod write;
 
@@ -16,11 +19,12 @@ use std::io::Read;
 use std::path::Path;
 
 pub use error::{Error, Result};
-pub use names::stem_file_names;
+pub use names::{expand_home, is_standard_stream, stem_file_names};
+pub use quantity::parse_time;
 pub use read::Reader;
-pub use region::{Clip, Region, format_time, parse_time};
+pub use region::{Clip, Region, format_time};
 pub use staged::{NewFolder, check_writable, discard_unfinished, write_atomically};
-pub use taught::{find_preset, load_preset, read_example, read_example_with_progress, save_preset};
+pub use taught::{find_preset, load_preset, read_clip_into, read_example, read_example_with_progress, save_preset};
 pub use write::{Encoding, Finished, Writer};
 
 /// The most channels that a file may have. One engine takes [`unbraid::MAX_CHANNELS`] of them.
@@ -40,6 +44,10 @@ impl Spec {
     pub fn new(sample_rate: u32, channels: usize) -> Self {
         Self { sample_rate, channels, channel_mask: 0, timestamp: None }
     }
+
+    pub fn format(self) -> unbraid::Format {
+        unbraid::Format { sample_rate: self.sample_rate, channels: self.channels }
+    }
 }
 
 /// Where a Broadcast Wave file lies on a timeline.
@@ -53,6 +61,8 @@ pub struct Timestamp {
 impl Timestamp {
     /// Where the origination date starts in a `bext` chunk. The time reference follows it.
     const BEXT_OFFSET: usize = 320;
+    /// The comment that holds the time reference in FLAC, as other tools spell it.
+    const FLAC_COMMENT: &str = "TIME_REFERENCE";
 }
 
 /// Reads a file, stopping one byte past `limit` so that its parser can refuse it.

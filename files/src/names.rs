@@ -1,6 +1,7 @@
 //! Source names as file names.
 
 use std::collections::HashSet;
+use std::path::{Path, PathBuf};
 
 /// Leaves room for a number and an extension within the 255 bytes that file systems allow.
 const MAX_STEM_BYTES: usize = 200;
@@ -37,4 +38,15 @@ fn is_windows_device(name: &str) -> bool {
     let port = base.strip_prefix("COM").or_else(|| base.strip_prefix("LPT"));
     matches!(base.as_str(), "CON" | "PRN" | "AUX" | "NUL")
         || port.is_some_and(|digit| digit.chars().count() == 1 && digit.chars().all(char::is_numeric))
+}
+
+/// Puts the home folder in place of a leading `~`, or of the variable that names it, as a shell would.
+pub fn expand_home(path: &Path) -> PathBuf {
+    let rest = ["~", "$HOME", "${HOME}", "%USERPROFILE%"].iter().find_map(|home| path.strip_prefix(home).ok());
+    rest.zip(std::env::home_dir()).map_or_else(|| path.to_owned(), |(rest, home)| home.join(rest))
+}
+
+/// `-` stands for standard input or output.
+pub fn is_standard_stream(path: &Path) -> bool {
+    path.as_os_str() == "-"
 }

@@ -5,10 +5,7 @@ use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use crate::{Error, Reader, Result};
-
-/// Over a year, and far below where frame counts would overflow.
-const MAX_SECONDS: f64 = 10_000.0 * 3600.0;
+use crate::{Error, Reader, Result, parse_time};
 
 /// A stretch of a file in seconds. With no `end` it runs to the end of the file.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,22 +38,6 @@ impl Display for Region {
     }
 }
 
-/// Reads `90`, `1:30.5` or `1:02:03` as seconds.
-pub fn parse_time(text: &str) -> Option<f64> {
-    let fields: Vec<&str> = text.trim().split(':').collect();
-    if fields.len() > 3 {
-        return None;
-    }
-    let mut seconds = 0.0;
-    for (index, field) in fields.iter().enumerate() {
-        let is_last = index + 1 == fields.len();
-        let plain = field.chars().all(|c| c.is_ascii_digit() || (is_last && c == '.'));
-        let value = field.parse::<f64>().ok().filter(|&value| plain && (index == 0 || value < 60.0))?;
-        seconds = seconds * 60.0 + value;
-    }
-    (seconds <= MAX_SECONDS).then_some(seconds)
-}
-
 /// Writes seconds as `1:30`, `1:30.25` or `1:02:03`, to the hundredth.
 pub fn format_time(seconds: f64) -> String {
     let hundredths = (seconds * 100.0).round() as u64;
@@ -74,15 +55,17 @@ pub fn format_time(seconds: f64) -> String {
 pub struct Clip {
     pub path: PathBuf,
     pub region: Option<Region>,
+    /// Which sound track, from 1, in place of the default.
+    pub track: Option<usize>,
 }
 
 impl Clip {
     pub fn whole(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), region: None }
+        Self { path: path.into(), region: None, track: None }
     }
 
     pub fn open(&self) -> Result<Reader> {
-        Reader::open_region(&self.path, self.region)
+        Reader::open_clip(self)
     }
 
     /// Reads `FILE` or `FILE@START-END`. A file that exists under the whole name wins.
@@ -96,7 +79,7 @@ impl Clip {
         let path = Path::new(unsafe { OsStr::from_encoded_bytes_unchecked(&bytes[..at]) });
         match String::from_utf8_lossy(&bytes[at + 1..]).parse() {
             Ok(region) => Ok(Self { region: Some(region), ..Self::whole(path) }),
-            Err(cause) if path.is_file() => Err(Error::new(path, cause)),
+            Err(cause) if path.is_file() || crate::is_standard_stream(path) => Err(Error::new(path, cause)),
             Err(_) => Ok(whole),
         }
     }

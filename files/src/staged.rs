@@ -1,14 +1,16 @@
 //! Outputs that appear whole or not at all.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::TempPath;
 
 use crate::error::invalid;
-use crate::{Error, Result};
+use crate::{Error, Result, is_standard_stream};
+
+const NOT_FOR_STANDARD_OUTPUT: &str = "only one audio file can go to standard output, as with --remix -";
 
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -30,7 +32,8 @@ pub fn discard_unfinished() {
 /// A temporary file beside its destination. Dropping it deletes it.
 pub(crate) struct Staged {
     temporary: TempPath,
-    destination: PathBuf,
+    /// `None` for standard output.
+    destination: Option<PathBuf>,
     _listed: Listed,
 }
 
@@ -44,6 +47,9 @@ impl Drop for Listed {
 
 impl Staged {
     pub(crate) fn create(path: &Path) -> io::Result<(File, Self)> {
+        if is_standard_stream(path) {
+            return Err(invalid(NOT_FOR_STANDARD_OUTPUT));
+        }
         // Following a link replaces the file that it points to, and keeps the link.
         let destination = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let existing = fs::metadata(&destination).ok();
@@ -66,17 +72,46 @@ impl Staged {
             // Some file systems have no permissions to keep.
             let _ = file.set_permissions(existing.permissions());
         }
+        Ok((file, Self::listed(temporary, Some(destination))))
+    }
+
+    /// A file to be sent once it is whole, so that its header is true and a failure sends nothing.
+    pub(crate) fn for_standard_output() -> io::Result<(File, Self)> {
+        if io::stdout().is_terminal() {
+            return Err(invalid("standard output is a terminal; pipe it to a program or a file"));
+        }
+        Self::in_temporary_folder()
+    }
+
+    pub(crate) fn in_temporary_folder() -> io::Result<(File, Self)> {
+        let (file, temporary) = tempfile::Builder::new().prefix("unbraid-").tempfile()?.into_parts();
+        Ok((file, Self::listed(temporary, None)))
+    }
+
+    fn listed(temporary: TempPath, destination: Option<PathBuf>) -> Self {
         unfinished().push(temporary.to_path_buf());
-        Ok((file, Self { _listed: Listed(temporary.to_path_buf()), temporary, destination }))
+        Self { _listed: Listed(temporary.to_path_buf()), temporary, destination }
+    }
+
+    pub(crate) fn temporary_path(&self) -> &Path {
+        &self.temporary
     }
 
     pub(crate) fn commit(self) -> io::Result<()> {
-        self.temporary.persist(&self.destination).map_err(|failure| failure.error)
+        match &self.destination {
+            Some(destination) => self.temporary.persist(destination).map_err(|failure| failure.error),
+            None => {
+                io::copy(&mut File::open(&self.temporary)?, &mut io::stdout().lock())?;
+                io::stdout().flush()
+            }
+        }
     }
 
     /// Commits in a way that can be undone, by moving the old file aside first.
     fn commit_keeping_old(self, replaced: &mut Vec<Replaced>) -> io::Result<()> {
-        let destination = self.destination.clone();
+        let Some(destination) = self.destination.clone() else {
+            return self.commit();
+        };
         if destination.is_dir() {
             return Err(io::ErrorKind::IsADirectory.into());
         }
@@ -111,6 +146,11 @@ impl Replaced {
 
 /// Gives every file its name or, if one cannot have it, puts the old files back. Each comes with its path for messages.
 pub(crate) fn commit_together(files: Vec<(PathBuf, Staged)>) -> Result<()> {
+    // Standard output goes first, and outside the lock, since its reader may fail or keep us waiting.
+    let (sent, files): (Vec<_>, Vec<_>) = files.into_iter().partition(|(_, staged)| staged.destination.is_none());
+    for (path, staged) in sent {
+        staged.commit().map_err(|error| Error::io(&path, &error))?;
+    }
     let _committing = COMMITTING.lock();
     let (count, mut replaced) = (files.len(), Vec::new());
     for (index, (path, staged)) in files.into_iter().enumerate() {
@@ -171,6 +211,9 @@ pub struct NewFolder {
 
 impl NewFolder {
     pub fn create(folder: &Path) -> Result<Self> {
+        if is_standard_stream(folder) {
+            return Err(Error::new(folder, NOT_FOR_STANDARD_OUTPUT));
+        }
         let missing = |path: &&Path| !path.as_os_str().is_empty() && !path.exists();
         let guard = Self { created: folder.ancestors().take_while(missing).map(Path::to_owned).collect() };
         fs::create_dir_all(folder).map_err(|error| match error.kind() {

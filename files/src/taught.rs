@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use unbraid::{Example, Preset, Progress};
+use unbraid::{Example, MAX_CHANNELS, Preset, Progress};
 
-use crate::{Error, Reader, Region, Result, read_at_most, write_atomically};
+use crate::{Clip, Error, Region, Result, read_at_most, write_atomically};
 
 pub fn load_preset(path: &Path) -> Result<Preset> {
     Preset::from_bytes(&read_at_most(path, Preset::MAX_BYTES)?).map_err(|error| Error::new(path, error))
@@ -43,13 +43,23 @@ pub fn read_example_with_progress(
     example: &mut Example,
     progress: Progress,
 ) -> Result<Vec<String>> {
-    let mut reader = Reader::open_region(path, region)?;
+    read_clip_into(example, &Clip { region, ..Clip::whole(path) }, progress)
+}
+
+/// The same for any clip.
+pub fn read_clip_into(example: &mut Example, clip: &Clip, progress: Progress) -> Result<Vec<String>> {
+    let (mut reader, path, region) = (clip.open()?, &clip.path, clip.region);
     let sample_rate = reader.spec().sample_rate;
     example.begin_recording();
     let mut is_silent = true;
     while let Some(block) = reader.read()? {
         is_silent = is_silent && block.iter().flatten().all(|sample| !sample.is_normal());
-        example.push(sample_rate, block).map_err(|error| Error::new(path, error))?;
+        let pushed = if block.len() > MAX_CHANNELS {
+            example.push(sample_rate, &[mean(block)])
+        } else {
+            example.push(sample_rate, block)
+        };
+        pushed.map_err(|error| Error::new(path, error))?;
         if progress(reader.progress()).is_break() {
             return Ok(Vec::new());
         }
@@ -59,4 +69,10 @@ pub fn read_example_with_progress(
         return Err(Error::new(path, format!("{part} is silent, so there is nothing to learn from it")));
     }
     Ok(reader.warnings())
+}
+
+/// An example of more than two channels is learned in mono anyway.
+fn mean(channels: &[Vec<f32>]) -> Vec<f32> {
+    let sum = |frame: usize| channels.iter().map(|channel| channel[frame]).sum::<f32>();
+    (0..channels[0].len()).map(|frame| sum(frame) / channels.len() as f32).collect()
 }

@@ -4,16 +4,16 @@
 use std::path::Path;
 
 use libfuzzer_sys::fuzz_target;
-use unbraid::Format;
-use unbraid_files::Reader;
+use unbraid::SAMPLE_RATES;
+use unbraid_files::{MAX_FILE_CHANNELS, Reader};
 
-/// The reader turns a panic in Symphonia's decoders into an error, so only one in our own code stops
+/// The reader turns a panic in a library's decoder into an error, so only one in our own code stops
 /// the run on the spot. Any panic that escapes the reader still counts as a crash.
 fn let_the_reader_catch_its_decoders() {
     let stop = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         let file = panic.location().map_or("", |location| location.file());
-        if !file.contains("symphonia") && !file.starts_with("/rustc/") {
+        if !["symphonia", "flac-codec", "bitstream-io", "opus-pure", "/rustc/"].iter().any(|name| file.contains(name)) {
             stop(panic);
         }
     }));
@@ -24,8 +24,7 @@ fuzz_target!(init: let_the_reader_catch_its_decoders(), |bytes: &[u8]| {
         return;
     };
     let spec = reader.spec();
-    let format = Format { sample_rate: spec.sample_rate, channels: spec.channels };
-    assert_eq!(format.check(), Ok(()));
+    assert!(SAMPLE_RATES.contains(&spec.sample_rate) && (1..=MAX_FILE_CHANNELS).contains(&spec.channels));
     // A few bytes of a compressed format can rightly stand for hours, so reading stops early.
     for _ in 0..4 {
         let Ok(Some(block)) = reader.read() else {

@@ -15,7 +15,9 @@ use std::process::ExitCode;
 
 fn main() -> ExitCode {
     interrupt::install();
-    match commands::run() {
+    let result = commands::run();
+    unbraid_files::discard_unfinished();
+    match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if interrupt::is_cancellation(&error) => {
             terminal::note("Cancelled.");

@@ -22,8 +22,9 @@ pub fn say(text: impl Display) {
 }
 
 pub fn say_written(input: &Path, outputs: &[PathBuf]) {
-    let outputs: Vec<_> = outputs.iter().map(|path| path.display().to_string()).collect();
-    say(format_args!("{} -> {}", input.display(), outputs.join(", ")));
+    let names: Vec<_> = outputs.iter().map(|path| path.display().to_string()).collect();
+    let line = format!("{} -> {}", input.display(), names.join(", "));
+    if outputs.iter().any(|path| unbraid_files::is_standard_stream(path)) { note(line) } else { say(line) }
 }
 
 /// Prints one line that is not a result.

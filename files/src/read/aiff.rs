@@ -6,15 +6,20 @@ use extended::Extended;
 
 use super::bytes::Order::{Big, Little};
 use super::bytes::{Bytes, MAX_CHUNKS, too_many_chunks};
+use super::decode::unsupported;
 use super::pcm::{Coding, Layout};
 use crate::Spec;
-use crate::error::{invalid, unsupported};
+use crate::error::invalid;
+use crate::speakers::core_audio_mask;
 
 pub(super) fn layout(bytes: &mut Bytes) -> io::Result<Layout> {
-    let (mut common, mut sound) = (None, None);
+    let (mut common, mut sound, mut channel_mask) = (None, None, 0);
     let mut offset = 12;
     for count in 0.. {
-        if bytes.len().saturating_sub(offset) < 8 || (common.is_some() && sound.is_some()) {
+        let complete = common.is_some() && sound.is_some();
+        if bytes.len().saturating_sub(offset) < 8
+            || (complete && (count == MAX_CHUNKS || !bytes.has_chunk_at(offset, Big)))
+        {
             break;
         }
         if count == MAX_CHUNKS {
@@ -23,8 +28,9 @@ pub(super) fn layout(bytes: &mut Bytes) -> io::Result<Layout> {
         let size = bytes.number::<4>(offset + 4, Big)?;
         let body = offset + 8;
         match &bytes.array(offset)? {
-            b"COMM" if size >= 18 => common = Some((body, size)),
-            b"SSND" => {
+            b"COMM" if size >= 18 && common.is_none() => common = Some((body, size)),
+            b"CHAN" if size >= 8 => channel_mask = core_audio_mask(bytes.array(body)?),
+            b"SSND" if sound.is_none() => {
                 let skipped = 8 + bytes.number::<4>(body, Big)?;
                 let (present, cut_short) = bytes.sample_bytes(body + skipped, size.saturating_sub(skipped), Big);
                 sound = Some((body + skipped, present, cut_short));
@@ -59,5 +65,6 @@ pub(super) fn layout(bytes: &mut Bytes) -> io::Result<Layout> {
     let counted = bytes.number::<4>(common + 2, Big)? * (channels * width) as u64;
     let present = if cut_short || counted == 0 { present } else { present.min(counted) };
     let cut_short = cut_short || present < counted;
-    Ok(Layout { spec: Spec::new(sample_rate, channels), coding, width, order, offset, bytes: present, cut_short })
+    let spec = Spec { channel_mask, ..Spec::new(sample_rate, channels) };
+    Ok(Layout { spec, coding, width, order, offset, bytes: present, cut_short })
 }

@@ -1,6 +1,7 @@
 //! Bounded reads from a file's header.
 
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use symphonia::core::io::MediaSource;
 
@@ -8,6 +9,9 @@ use crate::error::invalid;
 
 /// The most chunks that a header may have. Real files have a few dozen.
 pub(super) const MAX_CHUNKS: usize = 10_000;
+
+/// The sizes that programs state when they cannot go back to put the true one.
+const UNKNOWN_LENGTH: Range<u64> = 0x7f00_0000..0x8000_0001;
 
 pub(super) fn too_many_chunks() -> io::Error {
     invalid(format!("the header is damaged: it has more than {MAX_CHUNKS} chunks"))
@@ -22,12 +26,18 @@ pub(super) enum Order {
 pub(super) struct Bytes {
     source: Box<dyn MediaSource>,
     len: u64,
+    is_piped: bool,
 }
 
 impl Bytes {
     pub(super) fn new(mut source: Box<dyn MediaSource>) -> io::Result<Self> {
         let len = source.seek(SeekFrom::End(0))?;
-        Ok(Self { source, len })
+        Ok(Self { source, len, is_piped: false })
+    }
+
+    /// The header of a file that came through a pipe was written before its length was known.
+    pub(super) fn piped(self, is_piped: bool) -> Self {
+        Self { is_piped, ..self }
     }
 
     pub(super) fn len(&self) -> u64 {
@@ -71,6 +81,13 @@ impl Bytes {
     /// How many bytes of samples start at `offset`, and whether `declared` was wrong about it.
     pub(super) fn sample_bytes(&mut self, offset: u64, declared: u64, order: Order) -> (u64, bool) {
         let present = self.len.saturating_sub(offset);
+        if self.is_piped
+            && (declared == 0
+                || UNKNOWN_LENGTH.contains(&declared)
+                || declared >= u32::MAX.into() && declared > present)
+        {
+            return (present, false);
+        }
         let never_closed = declared == 0 && present > 0 && !self.has_chunk_at(offset, order);
         if never_closed || declared > present { (present, true) } else { (declared, false) }
     }

@@ -4,16 +4,18 @@ use std::io;
 
 use super::bytes::Order::{Big, Little};
 use super::bytes::{Bytes, MAX_CHUNKS, too_many_chunks};
+use super::decode::unsupported;
 use super::pcm::{Coding, Layout};
 use crate::Spec;
-use crate::error::{invalid, unsupported};
+use crate::error::invalid;
+use crate::speakers::core_audio_mask;
 
 /// The description is always the first chunk.
 const DESCRIPTION: u64 = 20;
 const IS_FLOAT: u64 = 1;
 const IS_LITTLE_ENDIAN: u64 = 2;
 
-/// Finds the samples, or returns `None` for a codec that Symphonia decodes.
+/// Finds the samples, or returns `None` for Apple Lossless.
 pub(super) fn layout(bytes: &mut Bytes) -> io::Result<Option<Layout>> {
     if &bytes.array(8)? != b"desc" {
         return Err(invalid("the CAF header is damaged: it has no format"));
@@ -25,13 +27,13 @@ pub(super) fn layout(bytes: &mut Bytes) -> io::Result<Option<Layout>> {
         b"lpcm" => Coding::Signed,
         b"alaw" => Coding::ALaw,
         b"ulaw" => Coding::MuLaw,
-        b"alac" | b"aac " | b"flac" | b"opus" | b".mp2" | b".mp3" => return Ok(None),
+        b"alac" => return Ok(None),
         codec => return Err(unsupported(&format!("CAF \"{}\"", codec.escape_ascii()))),
     };
     let order = if flags & IS_LITTLE_ENDIAN != 0 { Little } else { Big };
     let channels = bytes.number::<4>(DESCRIPTION + 24, Big)?;
     let width = (bytes.number::<4>(DESCRIPTION + 16, Big)? / channels.max(1)).min(255) as usize;
-    let spec = Spec::new(sample_rate, channels as usize);
+    let mut spec = Spec::new(sample_rate, channels as usize);
 
     let mut offset = 8;
     for _ in 0..MAX_CHUNKS {
@@ -39,6 +41,9 @@ pub(super) fn layout(bytes: &mut Bytes) -> io::Result<Option<Layout>> {
             return Err(invalid("the file holds no audio"));
         }
         let size = bytes.number::<8>(offset + 4, Big)?;
+        if &bytes.array(offset)? == b"chan" {
+            spec.channel_mask = core_audio_mask(bytes.array(offset + 12)?);
+        }
         if &bytes.array(offset)? == b"data" {
             // An edit count precedes the samples. A size of -1 rightly means "to the end of the file".
             let offset = offset + 16;

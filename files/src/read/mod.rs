@@ -1,160 +1,127 @@
-//! Streams the samples of any supported audio file.
+//! Streams the samples of an audio file, or of a video's sound.
 //!
-//! Uncompressed WAV, AIFF and CAF are parsed here, because recorders leave them in states that
-//! general decoders refuse. Everything else goes to Symphonia.
+//! Our own decoders take only what the tests prove against a reference. The rest goes to ffmpeg.
 
 mod aiff;
 mod bytes;
 mod caf;
-mod compressed;
+mod decode;
+mod detect;
+mod ffmpeg;
+mod flac;
 mod ixml;
-mod mp4;
+mod packets;
 mod pcm;
 mod wav;
 
 use std::fs::{self, File};
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor};
 use std::path::{Path, PathBuf};
 
-use symphonia::core::io::MediaSource;
 use unbraid::{Audio, SAMPLE_RATES};
 
-use crate::error::{invalid, unsupported};
-use crate::{Error, MAX_FILE_CHANNELS, Region, Result, Spec, format_time};
+use crate::error::invalid;
+use crate::standard_input::saved_standard_input;
+use crate::{Clip, Error, MAX_FILE_CHANNELS, Region, Result, Spec, format_time, is_standard_stream};
 use bytes::Bytes;
-use compressed::{Compressed, Stated};
-use pcm::{Layout, Pcm};
+use decode::{Block, ChosenTrack, Decode, NotBuiltIn, frame_count, guarded, keep_frames};
 
 /// How far a region may overrun the file, since players show lengths rounded.
 const REGION_SLACK_SECONDS: f64 = 0.05;
-
-const CUT_SHORT: &str = "the file was not closed properly or is cut short; reading it as far as it goes";
-
-/// Formats that are recognised only to be named in the refusal.
-const FOREIGN: &[(&[u8], &str)] = &[
-    (b"wvpk", "WavPack"),
-    (b"MAC ", "Monkey's Audio (APE)"),
-    (b"\x30\x26\xb2\x75", "Windows Media (WMA)"),
-    (b"DSD ", "DSD"),
-    (b"FRM8", "DSD"),
-    (b"#!AMR", "AMR"),
-    (b"\x0b\x77", "AC-3"),
-    (b"\x7f\xfe\x80\x01", "DTS"),
-    (b".snd", "Sun AU"),
-    (b"riff\x2e\x91", "Wave64"),
-    (b"TTA1", "True Audio (TTA)"),
-];
-
-/// What a header says of the samples.
-enum Contents {
-    Pcm(Layout),
-    Compressed(Stated),
-}
-
-enum Decoder {
-    Pcm(Pcm),
-    Compressed(Box<Compressed>),
-}
+/// A longer pause in a track is taken for a damaged timestamp, which could otherwise fill a disk with silence.
+const MAX_GAP_HOURS: u64 = 6;
+const SILENT_BLOCK_FRAMES: i64 = 8192;
 
 /// An audio file or a region of one, recognised by its content and read a block at a time.
 pub struct Reader {
     path: PathBuf,
-    decoder: Decoder,
+    /// Where ffmpeg would find the bytes.
+    file: Option<PathBuf>,
+    decoder: Box<dyn Decode>,
     spec: Spec,
     channel_names: Vec<Option<String>>,
+    track: Option<usize>,
     region: Option<Region>,
-    /// The file's frame that the decoder gives next.
+    /// The file's frame that comes next.
     position: u64,
     start: u64,
     end: u64,
-    block: Vec<Vec<f32>>,
+    block: Block,
+    /// A decoded block and its first frame, waiting for the silence before it.
+    held: Option<(i64, Block)>,
 }
 
 impl Reader {
+    /// `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
-        let open = || {
-            let metadata = fs::metadata(path)?;
-            if metadata.is_dir() {
-                return Err(io::ErrorKind::IsADirectory.into());
-            }
-            if !metadata.is_file() {
-                return Err(invalid("this is a pipe or a device; save the audio to a file first"));
-            }
-            Self::from_source(path, Box::new(File::open(path)?))
-        };
-        open().map_err(|error| Error::io(path, &error))
-    }
-
-    /// Reads a file that is held in memory. `name` stands for it in messages.
-    pub fn from_bytes(name: &Path, bytes: Vec<u8>) -> Result<Self> {
-        Self::from_source(name, Box::new(Cursor::new(bytes))).map_err(|error| Error::io(name, &error))
+        Self::open_region(path, None)
     }
 
     /// Opens a file so that it reads as if it held only `region`.
     pub fn open_region(path: &Path, region: Option<Region>) -> Result<Self> {
-        let mut reader = Self::open(path)?;
-        let Some(Region { start, end }) = region else {
-            return Ok(reader);
+        Clip { region, ..Clip::whole(path) }.open()
+    }
+
+    /// Reads a file that is held in memory, and so never by ffmpeg. `name` stands for it in messages.
+    pub fn from_bytes(name: &Path, bytes: Vec<u8>) -> Result<Self> {
+        let open = |bytes| Self::new(&Clip::whole(name), None, bytes);
+        Bytes::new(Box::new(Cursor::new(bytes))).and_then(open).map_err(|error| Error::io(name, &error))
+    }
+
+    pub(crate) fn open_clip(clip: &Clip) -> Result<Self> {
+        let open = || {
+            let is_piped = is_standard_stream(&clip.path);
+            let file = if is_piped { saved_standard_input()? } else { clip.path.clone() };
+            let metadata = fs::metadata(&file)?;
+            if metadata.is_dir() {
+                return Err(io::ErrorKind::IsADirectory.into());
+            }
+            if !metadata.is_file() {
+                return Err(invalid("this is a pipe or a device; save the audio to a file, or pipe it in and give -"));
+            }
+            let bytes = Bytes::new(Box::new(File::open(&file)?))?.piped(is_piped);
+            Self::new(clip, Some(file), bytes)
         };
-        let rate = f64::from(reader.spec.sample_rate);
-        reader.region = region;
-        reader.start = (start * rate).round() as u64;
-        reader.end = end.map_or(u64::MAX, |end| (end * rate).round() as u64);
-        if let Some(timestamp) = &mut reader.spec.timestamp {
-            timestamp.frames_since_midnight = timestamp.frames_since_midnight.saturating_add(reader.start);
-        }
-        if let Decoder::Pcm(pcm) = &mut reader.decoder {
-            let length = pcm.frames();
-            reader.position = reader.start.min(length);
-            pcm.seek(reader.position).map_err(|error| Error::io(path, &error))?;
-            reader.check_length(length)?;
-        }
+        let mut reader = open().map_err(|error| Error::io(&clip.path, &error))?;
+        clip.region.map_or(Ok(()), |region| reader.limit_to(region))?;
         Ok(reader)
     }
 
-    fn from_source(path: &Path, source: Box<dyn MediaSource>) -> io::Result<Self> {
-        let mut bytes = Bytes::new(source)?;
-        if bytes.len() == 0 {
-            return Err(invalid("the file is empty"));
-        }
-        let mut magic = Vec::new();
-        bytes.at(0)?.take(12).read_to_end(&mut magic)?;
-        magic.resize(12, 0);
+    fn new(clip: &Clip, file: Option<PathBuf>, bytes: Bytes) -> io::Result<Self> {
         let mut ixml = Vec::new();
-        let contents = match (&magic[..4], &magic[8..]) {
-            (b"RIFF" | b"RIFX" | b"RF64" | b"BW64", b"WAVE") => wav::contents(&mut bytes, &mut ixml)?,
-            (b"RIFF", b"AVI ") => return Err(unsupported("AVI")),
-            (b"FORM", b"AIFF" | b"AIFC") => Contents::Pcm(aiff::layout(&mut bytes)?),
-            (b"caff", _) => caf::layout(&mut bytes)?.map_or(Contents::Compressed(Stated::default()), Contents::Pcm),
-            _ => match FOREIGN.iter().find(|(start, _)| magic.starts_with(start)) {
-                Some((_, name)) => return Err(unsupported(name)),
-                None => Contents::Compressed(Stated::default()),
-            },
-        };
-        let (spec, decoder) = match contents {
-            Contents::Pcm(layout) => {
-                check_limits(layout.spec)?;
-                (layout.spec, Decoder::Pcm(Pcm::new(bytes, layout)?))
-            }
-            Contents::Compressed(stated) => {
-                let compressed = Compressed::new(bytes, stated)?;
-                check_limits(compressed.spec())?;
-                (compressed.spec(), Decoder::Compressed(Box::new(compressed)))
-            }
-        };
-        let block = vec![Vec::new(); spec.channels];
-        let channel_names = ixml::channel_names(&ixml, spec.channels);
+        let decoder = guarded(|| detect::built_in_decoder(bytes, clip.track, &mut ixml))
+            .or_else(|error| ffmpeg::take_over(error, file.as_deref(), clip.track))?;
+        ChosenTrack::among(&vec![false; decoder.track().count], clip.track)?;
+        let spec = decoder.spec();
+        check_limits(spec)?;
         Ok(Self {
-            path: path.to_owned(),
+            path: clip.path.clone(),
+            file,
             decoder,
             spec,
-            channel_names,
+            channel_names: ixml::channel_names(&ixml, spec.channels),
+            track: clip.track,
             region: None,
             position: 0,
             start: 0,
-            end: u64::MAX,
-            block,
+            end: i64::MAX as u64,
+            block: vec![Vec::new(); spec.channels],
+            held: None,
         })
+    }
+
+    fn limit_to(&mut self, region: Region) -> Result<()> {
+        let frame = |seconds: f64| (seconds * f64::from(self.spec.sample_rate)).round() as i64 as u64;
+        (self.region, self.start, self.end) = (Some(region), frame(region.start), region.end.map_or(self.end, frame));
+        if let Some(timestamp) = &mut self.spec.timestamp {
+            timestamp.frames_since_midnight = timestamp.frames_since_midnight.saturating_add(self.start);
+        }
+        if let Some(length) = self.decoder.frames().filter(|_| self.seeks_directly()) {
+            self.position = self.start.min(length);
+            self.decoder.seek(self.position).map_err(|error| Error::io(&self.path, &error))?;
+            self.check_length(length)?;
+        }
+        Ok(())
     }
 
     pub fn path(&self) -> &Path {
@@ -172,11 +139,7 @@ impl Reader {
 
     /// How many frames there are to read in all. A compressed file may not say, or may be wrong.
     pub fn frames(&self) -> Option<u64> {
-        let length = match &self.decoder {
-            Decoder::Pcm(pcm) => Some(pcm.frames()),
-            Decoder::Compressed(compressed) => compressed.frames(),
-        };
-        length.map(|length| length.min(self.end).saturating_sub(self.start))
+        self.decoder.frames().map(|length| length.min(self.end).saturating_sub(self.start))
     }
 
     /// How much has been read, from 0 to 1. It stays 0 where the length is unknown.
@@ -187,27 +150,56 @@ impl Reader {
 
     /// Whether a region opens at once. A compressed file is decoded from its start.
     pub fn seeks_directly(&self) -> bool {
-        matches!(self.decoder, Decoder::Pcm(_))
+        self.decoder.is_seekable()
     }
 
     /// The next frames, one slice a channel and never empty, or `None` at the end.
     pub fn read(&mut self) -> Result<Option<&[Vec<f32>]>> {
         while self.position < self.end {
-            let more = match &mut self.decoder {
-                Decoder::Pcm(pcm) => pcm.read(&mut self.block),
-                Decoder::Compressed(compressed) => compressed.read(&mut self.block),
-            };
-            if !more.map_err(|error| Error::io(&self.path, &error))? {
+            let Some(first) = self.next_block().map_err(|error| Error::io(&self.path, &error))? else {
                 self.check_length(self.position)?;
                 break;
-            }
-            let first = self.position;
-            self.position += self.block[0].len() as u64;
-            if keep_frames(&mut self.block, first, self.start..self.end) > 0 {
+            };
+            let wanted = self.position.max(self.start) as i64..self.end as i64;
+            self.position = first.saturating_add(frame_count(&self.block) as i64).max(self.position as i64) as u64;
+            if keep_frames(&mut self.block, first, wanted) > 0 {
                 return Ok(Some(&self.block));
             }
         }
         Ok(None)
+    }
+
+    /// Fills the block with sound, or with the silence before it. Returns its first frame, which is not past the position.
+    fn next_block(&mut self) -> io::Result<Option<i64>> {
+        let first = match self.held.take() {
+            Some((first, block)) => {
+                self.block = block;
+                Some(first)
+            }
+            None => self.decode()?,
+        };
+        let position = self.position as i64;
+        let Some(first) = first.filter(|&first| first > position) else {
+            return Ok(first);
+        };
+        if (first - position) as u64 > MAX_GAP_HOURS * 3600 * u64::from(self.spec.sample_rate) {
+            return Err(invalid(format!("the file is damaged: its sound pauses for over {MAX_GAP_HOURS} hours")));
+        }
+        let silence = vec![vec![0.0; (first - position).min(SILENT_BLOCK_FRAMES) as usize]; self.spec.channels];
+        self.held = Some((first, std::mem::replace(&mut self.block, silence)));
+        Ok(Some(position))
+    }
+
+    /// Where our decoder gives up midway, ffmpeg starts again, and what has been read is dropped as an overlap.
+    fn decode(&mut self) -> io::Result<Option<i64>> {
+        guarded(|| self.decoder.read(&mut self.block)).or_else(|error| {
+            let decoder = ffmpeg::take_over(error, self.file.as_deref(), self.track)?;
+            if decoder.spec().format() != self.spec.format() {
+                return Err(invalid(NotBuiltIn::ChangingFormat(None).to_string()));
+            }
+            self.decoder = decoder;
+            self.decoder.read(&mut self.block)
+        })
     }
 
     /// Everything that is left, in memory.
@@ -221,16 +213,14 @@ impl Reader {
         Ok(Audio { sample_rate: self.spec.sample_rate, channels })
     }
 
-    /// What was wrong with the part read so far, each as a line that names the file.
+    /// What the user should know of the part read so far, each as a line that names the file.
     pub fn warnings(&self) -> Vec<String> {
-        let (cut_short, damaged) = match &self.decoder {
-            Decoder::Pcm(pcm) => (pcm.is_cut_short(), 0),
-            Decoder::Compressed(compressed) => (compressed.is_cut_short(), compressed.damaged_packets()),
-        };
-        let damage = format!("silence stands in for damaged parts of the file ({damaged} in all)");
-        [cut_short.then_some(CUT_SHORT), (damaged > 0).then_some(&damage)]
+        let ChosenTrack { index, count } = self.decoder.track();
+        let choice = (count > 1 && self.track.is_none())
+            .then(|| format!("reading sound track {} of {count}, the default; --track N picks another", index + 1));
+        choice
             .into_iter()
-            .flatten()
+            .chain(self.decoder.warnings())
             .map(|cause| Error::new(&self.path, cause).to_string())
             .collect()
     }
@@ -250,15 +240,6 @@ impl Reader {
         };
         Err(Error::new(&self.path, cause))
     }
-}
-
-/// Cuts a block that starts at frame `first` down to the frames in `wanted`, and counts them.
-fn keep_frames(block: &mut [Vec<f32>], first: u64, wanted: std::ops::Range<u64>) -> usize {
-    for channel in block.iter_mut() {
-        channel.truncate(wanted.end.saturating_sub(first).min(channel.len() as u64) as usize);
-        channel.drain(..wanted.start.saturating_sub(first).min(channel.len() as u64) as usize);
-    }
-    block.first().map_or(0, Vec::len)
 }
 
 fn check_limits(Spec { sample_rate, channels, .. }: Spec) -> io::Result<()> {

@@ -6,10 +6,11 @@ use audio_codec_algorithms::{decode_alaw, decode_ulaw};
 use symphonia::core::io::MediaSource;
 
 use super::bytes::{Bytes, Order};
+use super::decode::{Block, Damage, Decode, unsupported};
 use crate::Spec;
-use crate::error::{invalid, unsupported};
+use crate::error::invalid;
 
-const BLOCK_FRAMES: u64 = 8192;
+pub(super) const BLOCK_FRAMES: u64 = 8192;
 const FULL_SCALE_16: f32 = 32_768.0;
 const FULL_SCALE_32: f32 = 2_147_483_648.0;
 
@@ -45,36 +46,37 @@ pub(super) struct Pcm {
 }
 
 impl Pcm {
-    pub(super) fn new(bytes: Bytes, layout: Layout) -> io::Result<Self> {
+    pub(super) fn open(bytes: Bytes, layout: Layout) -> io::Result<Box<dyn Decode>> {
+        super::check_limits(layout.spec)?;
         let convert = converter(layout.coding, layout.width)?;
         let mut pcm = Self { source: bytes.into_source(), layout, convert, position: 0, raw: Vec::new() };
-        if pcm.frames() == 0 {
+        if pcm.length() == 0 {
             return Err(invalid("the file holds no audio"));
         }
         pcm.seek(0)?;
-        Ok(pcm)
+        Ok(Box::new(pcm))
     }
 
     fn frame_bytes(&self) -> u64 {
         (self.layout.width * self.layout.spec.channels) as u64
     }
 
-    pub(super) fn frames(&self) -> u64 {
+    fn length(&self) -> u64 {
         self.layout.bytes / self.frame_bytes()
     }
+}
 
-    pub(super) fn is_cut_short(&self) -> bool {
-        self.layout.cut_short
+impl Decode for Pcm {
+    fn spec(&self) -> Spec {
+        self.layout.spec
     }
 
-    pub(super) fn seek(&mut self, frame: u64) -> io::Result<()> {
-        self.position = frame;
-        self.source.seek(SeekFrom::Start(self.layout.offset + frame * self.frame_bytes())).map(drop)
+    fn frames(&self) -> Option<u64> {
+        Some(self.length())
     }
 
-    /// Fills `block`, or returns false at the end.
-    pub(super) fn read(&mut self, block: &mut [Vec<f32>]) -> io::Result<bool> {
-        let frames = BLOCK_FRAMES.min(self.frames() - self.position);
+    fn read(&mut self, block: &mut Block) -> io::Result<Option<i64>> {
+        let (first, frames) = (self.position, BLOCK_FRAMES.min(self.length() - self.position));
         self.raw.resize((frames * self.frame_bytes()) as usize, 0);
         self.source.read_exact(&mut self.raw).map_err(|error| match error.kind() {
             io::ErrorKind::UnexpectedEof => invalid("the file shrank while it was being read"),
@@ -85,7 +87,20 @@ impl Pcm {
         }
         (self.convert)(&self.raw, block);
         self.position += frames;
-        Ok(frames > 0)
+        Ok((frames > 0).then_some(first as i64))
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        Damage { cut_short: self.layout.cut_short, silenced_parts: 0 }.warnings()
+    }
+
+    fn is_seekable(&self) -> bool {
+        true
+    }
+
+    fn seek(&mut self, frame: u64) -> io::Result<()> {
+        self.position = frame;
+        self.source.seek(SeekFrom::Start(self.layout.offset + frame * self.frame_bytes())).map(drop)
     }
 }
 
@@ -103,12 +118,13 @@ fn converter(coding: Coding, width: usize) -> io::Result<Convert> {
         (Coding::ALaw, 1) => |raw, block| split(raw, block, |[a]| f32::from(decode_alaw(a)) / FULL_SCALE_16),
         (Coding::MuLaw, 1) => |raw, block| split(raw, block, |[a]| f32::from(decode_ulaw(a)) / FULL_SCALE_16),
         (Coding::Float, _) => return Err(unsupported(&format!("{}-bit float", width * 8))),
+        (_, 0) => return Err(invalid("the header is damaged: it states 0-bit samples")),
         _ => return Err(unsupported(&format!("{}-bit integer", width * 8))),
     })
 }
 
 /// Turns interleaved little-endian samples into one vector a channel.
-fn split<const WIDTH: usize>(raw: &[u8], block: &mut [Vec<f32>], decode: impl Fn([u8; WIDTH]) -> f32) {
+pub(super) fn split<const WIDTH: usize>(raw: &[u8], block: &mut [Vec<f32>], decode: impl Fn([u8; WIDTH]) -> f32) {
     let (samples, _) = raw.as_chunks::<WIDTH>();
     let channels = block.len();
     for (index, channel) in block.iter_mut().enumerate() {

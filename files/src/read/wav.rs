@@ -3,16 +3,22 @@
 use std::io::{self, Read};
 
 use super::bytes::{Bytes, MAX_CHUNKS, Order, too_many_chunks};
-use super::compressed::Stated;
+use super::decode::unsupported;
+use super::ixml;
 use super::pcm::{Coding, Layout};
-use super::{Contents, ixml};
-use crate::error::{invalid, unsupported};
+use crate::error::invalid;
 use crate::{Spec, Timestamp};
 
 const EXTENSIBLE: u64 = 0xfffe;
 /// A 32-bit size of all ones points to the `ds64` chunk, or marks a stream of unknown length.
 const LONG: u64 = u32::MAX as u64;
 const MAX_LONG_CHUNKS: u64 = 16;
+
+/// What the header says of the samples.
+pub(super) enum Contents {
+    Pcm(Layout),
+    Adpcm { frames: Option<u64>, timestamp: Option<Timestamp> },
+}
 
 struct Format {
     spec: Spec,
@@ -69,7 +75,7 @@ pub(super) fn contents(bytes: &mut Bytes, ixml: &mut Vec<u8>) -> io::Result<Cont
     let spec = Spec { timestamp, ..spec };
     Ok(match coding {
         Some(coding) => Contents::Pcm(Layout { spec, coding, width, order, offset, bytes, cut_short }),
-        None => Contents::Compressed(Stated { frames, timestamp }),
+        None => Contents::Adpcm { frames, timestamp },
     })
 }
 
@@ -108,7 +114,7 @@ fn read_format(bytes: &mut Bytes, body: u64, size: u64, order: Order) -> io::Res
         7 => Some(Coding::MuLaw),
         2 | 0x11 => None,
         0x31 => return Err(unsupported("GSM 6.10")),
-        0x50 | 0x55 => return Err(unsupported("MPEG-in-WAV")),
+        0x50 | 0x55 => return Err(unsupported("MPEG audio in WAV")),
         0x160..=0x163 => return Err(unsupported("Windows Media (WMA)")),
         0x2000 => return Err(unsupported("AC-3")),
         0x2001 => return Err(unsupported("DTS")),

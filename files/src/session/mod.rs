@@ -15,6 +15,7 @@ use unicode_normalization::UnicodeNormalization;
 pub use paths::{find_input, relative_to, resolve_output};
 pub use text::decode;
 
+use crate::quantity::{DECIBELS, parse_quantity};
 use crate::{Error, Result};
 
 pub const VERSION: i64 = 1;
@@ -161,10 +162,9 @@ impl Overrides {
     }
 }
 
-/// Reads `3`, `-6 dB` or `-inf` as decibels.
+/// Reads `3`, `-6,5 dB` or `-inf` as decibels.
 pub fn parse_gain_db(text: &str) -> std::result::Result<f32, String> {
-    let plain = text.trim().to_lowercase().replace('−', "-").replace('∞', "inf");
-    let gain = plain.trim_end_matches("db").trim_end().parse().ok().filter(|&gain| gain <= MAX_GAIN_DB);
+    let gain = parse_quantity(text, DECIBELS).map(|gain| gain as f32).filter(|&gain| gain <= MAX_GAIN_DB);
     gain.ok_or_else(|| format!("\"{text}\" is not a gain; give decibels from -inf to +{MAX_GAIN_DB}"))
 }
 

@@ -11,7 +11,7 @@ use unbraid::{Latency, Method, Synthesis};
 use super::{
     Change, Fault, Located, MAX_TAKES, Mix, Overrides, Session, Take, VERSION, fold, parse_gain_db, unknown_name,
 };
-use crate::parse_time;
+use crate::quantity::{PERCENT, parse_quantity, parse_time};
 
 type Result<T> = std::result::Result<T, Fault>;
 
@@ -133,13 +133,14 @@ impl<'a> Entry<'a> {
     }
 
     fn number_in(&self, range: RangeInclusive<f32>) -> Result<f32> {
-        let number = self.text()?.parse().ok().filter(|number| range.contains(number));
+        let number =
+            parse_quantity(&self.text()?, PERCENT).map(|number| number as f32).filter(|number| range.contains(number));
         number.ok_or_else(|| self.fault(format_args!("must be a number from {} to {}", range.start(), range.end())))
     }
 
     fn seconds(&self) -> Result<f64> {
         let text = self.number().map(|number| number.to_string()).or_else(|_| self.text())?;
-        parse_time(&text).ok_or_else(|| self.fault("must be a time, as in 90.5 or \"1:30.5\""))
+        parse_time(&text).ok_or_else(|| self.fault("must be a time, as in 90.5, 1:30.5 or 1m30s"))
     }
 
     fn flag(&self) -> Result<bool> {

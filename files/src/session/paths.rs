@@ -5,11 +5,14 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use super::same_name;
+use crate::expand_home;
 
 /// The file that `text` names in `folder`, ignoring letter case where nothing matches exactly.
 pub fn find_input(folder: &Path, text: &str) -> PathBuf {
     let mut path = folder.to_owned();
-    for component in Path::new(text).components() {
+    // A folder that is really named `~` keeps its meaning.
+    let text = if folder.join(text).exists() { text.into() } else { expand_home(text.as_ref()) };
+    for component in text.components() {
         let exact = path.join(component);
         path = if exact.exists() { exact } else { only_match(&path, component.as_os_str()).unwrap_or(exact) };
     }
@@ -27,7 +30,7 @@ pub fn resolve_output(folder: &Path, text: &str) -> Result<PathBuf, String> {
     if cfg!(not(windows)) && matches!(text.as_bytes(), [b'A'..=b'Z' | b'a'..=b'z', b':', b'/', ..]) {
         return Err(format!("{text} is on a Windows drive; give a path relative to the session"));
     }
-    Ok(folder.join(text))
+    Ok(folder.join(expand_home(text.as_ref())))
 }
 
 /// `path` as a session in `folder` spells it: relative, unless the two share no folder.
@@ -43,6 +46,7 @@ pub fn relative_to(folder: &Path, path: &Path) -> String {
     };
     match spelt.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/") {
         text if text.is_empty() => ".".to_owned(),
+        text if expand_home(text.as_ref()) != Path::new(&text) => format!("./{text}"),
         text => text,
     }
 }

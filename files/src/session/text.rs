@@ -28,8 +28,8 @@ pub fn decode(bytes: &[u8]) -> Result<String, Fault> {
     }
 }
 
-/// Drops comments, lower-cases all but strings, straightens quotes and turns the backslashes in
-/// paths into slashes. Every line keeps its number.
+/// Drops comments, lower-cases all but strings, straightens quotes, supplies missing ones and
+/// turns the backslashes in paths into slashes. Every line keeps its number.
 pub(super) fn tidy(text: &str) -> String {
     text.lines().map(|line| tidy_line(line) + "\n").collect()
 }
@@ -44,6 +44,12 @@ fn tidy_line(line: &str) -> String {
             '\'' => copy_string(&mut rest, '\'', &['\''], &mut tidy),
             '“' | '”' | '„' => copy_string(&mut rest, '"', &['”', '“', '"'], &mut tidy),
             '‘' | '’' => copy_string(&mut rest, '\'', &['’', '\''], &mut tidy),
+            '=' => {
+                tidy.push(c);
+                if let Some(value) = take_unquoted_text(&mut rest) {
+                    copy_string(&mut format!("{value}'").as_str(), '\'', &['\''], &mut tidy);
+                }
+            }
             '−' | '–' => tidy.push('-'),
             '\u{200b}' => {}
             c if c.is_whitespace() => tidy.push(' '),
@@ -51,6 +57,26 @@ fn tidy_line(line: &str) -> String {
         }
     }
     tidy
+}
+
+/// Takes a value such as `0:01.5`, `-6,5 dB` or `studio`, which TOML would want in quotes.
+fn take_unquoted_text<'a>(rest: &mut &'a str) -> Option<&'a str> {
+    // A comma is a decimal point unless a key follows it.
+    let ends_value = |&(index, c): &(usize, char)| {
+        let after = &rest[index + c.len_utf8()..];
+        let next_word = || after.split([',', '}', '#', '=']).next().unwrap_or_default();
+        let is_decimal =
+            || after.starts_with(|c: char| c.is_ascii_digit()) && !after[next_word().len()..].starts_with('=');
+        (c == ',' && !is_decimal()) || "#{}[]=\"'“”„‘’".contains(c)
+    };
+    let (end, stop) = rest.char_indices().find(ends_value).unwrap_or((rest.len(), '#'));
+    let value = rest[..end].trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}');
+    let is_toml = value.is_empty()
+        || value.starts_with(|c: char| c.is_ascii_digit()) && value.replace('_', "").parse::<f64>().is_ok();
+    (",#}".contains(stop) && !is_toml).then(|| {
+        *rest = &rest[end..];
+        value
+    })
 }
 
 fn take_char(text: &mut &str) -> Option<char> {

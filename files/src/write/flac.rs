@@ -1,34 +1,20 @@
-//! FLAC output, a frame at a time: flacenc's own streams are held in memory whole.
+//! FLAC output.
 
-use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, Seek};
 
-use flacenc::bitsink::ByteSink;
-use flacenc::component::{BitRepr, Frame, FrameHeader, FrameOffset, StreamInfo};
-use flacenc::error::{Verified, Verify};
-use flacenc::source::{Context, Fill, FrameBuf};
+use flac_codec::encode::{FlacSampleWriter, Options};
+use flac_codec::metadata::read_info;
 
-use crate::Spec;
 use crate::error::invalid;
+use crate::speakers::{FLAC_MASK_COMMENT, flac_default_mask};
+use crate::{Spec, Timestamp};
 
 const MAX_CHANNELS: usize = 8;
-const BLOCK_FRAMES: usize = 4096;
-/// flacenc describes no faster stream, though FLAC allows it and the samples encode the same.
-const HIGHEST_DESCRIBED_RATE: u32 = 96_000;
 
 pub(super) struct Flac {
-    file: BufWriter<File>,
-    spec: Spec,
-    config: Verified<flacenc::config::Encoder>,
-    info: StreamInfo,
-    /// The block being encoded, and the running checksum and counts.
-    input: (FrameBuf, Context),
-    pending: Vec<i32>,
-}
-
-fn failed(error: impl Display) -> io::Error {
-    io::Error::other(format!("FLAC encoding failed: {error}"))
+    encoder: FlacSampleWriter<BufWriter<File>>,
+    file: File,
 }
 
 impl Flac {
@@ -36,90 +22,26 @@ impl Flac {
         if spec.channels > MAX_CHANNELS {
             return Err(invalid(format!("FLAC holds {MAX_CHANNELS} channels at most, not {}; use WAV", spec.channels)));
         }
-        let described_rate = spec.sample_rate.min(HIGHEST_DESCRIBED_RATE) as usize;
-        let mut flac = Self {
-            file: BufWriter::with_capacity(1 << 16, file),
-            spec,
-            config: flacenc::config::Encoder::default().into_verified().map_err(|(_, error)| failed(error))?,
-            info: StreamInfo::new(described_rate, spec.channels, bits).map_err(failed)?,
-            input: (
-                FrameBuf::with_size(spec.channels, BLOCK_FRAMES).map_err(failed)?,
-                Context::new(bits, spec.channels),
-            ),
-            pending: Vec::new(),
-        };
-        flac.write_header()?;
-        Ok(flac)
+        let mut options = Options::default().no_padding().no_seektable();
+        if let Some(timestamp) = spec.timestamp {
+            options = options.tag(Timestamp::FLAC_COMMENT, timestamp.frames_since_midnight);
+        }
+        if spec.channels > 2 && spec.channel_mask != flac_default_mask(spec.channels) {
+            options = options.tag(FLAC_MASK_COMMENT, format_args!("{:#06x}", spec.channel_mask));
+        }
+        let output = BufWriter::with_capacity(1 << 16, file.try_clone()?);
+        let encoder = FlacSampleWriter::new(output, options, spec.sample_rate, bits as u32, spec.channels as u8, None)?;
+        Ok(Self { encoder, file })
     }
 
-    pub(super) fn write(&mut self, mut interleaved: &[i32]) -> io::Result<()> {
-        let block = BLOCK_FRAMES * self.spec.channels;
-        while !interleaved.is_empty() {
-            let (now, later) = interleaved.split_at(interleaved.len().min(block - self.pending.len()));
-            self.pending.extend_from_slice(now);
-            interleaved = later;
-            if self.pending.len() == block {
-                self.encode_pending()?;
-            }
-        }
-        Ok(())
-    }
-
-    fn encode_pending(&mut self) -> io::Result<()> {
-        self.input.fill_interleaved(&self.pending).map_err(failed)?;
-        self.pending.clear();
-        let number = self.input.1.current_frame_number().unwrap_or(0);
-        let mut frame =
-            flacenc::encode_fixed_size_frame(&self.config, &self.input.0, number, &self.info).map_err(failed)?;
-        if self.spec.sample_rate > HIGHEST_DESCRIBED_RATE {
-            let (header, subframes) = frame.into_parts();
-            let header = FrameHeader::new(
-                header.block_size(),
-                header.channel_assignment().clone(),
-                self.info.bits_per_sample(),
-                self.spec.sample_rate as usize,
-                FrameOffset::Frame(number as u32),
-            );
-            frame = header.and_then(|header| Frame::new(header, subframes.into_iter())).map_err(failed)?;
-        }
-        let mut sink = ByteSink::new();
-        frame.write(&mut sink).map_err(failed)?;
-        self.file.write_all(sink.as_slice())
-    }
-
-    /// The STREAMINFO block, and a comment block that carries the timestamp as other tools spell it.
-    fn write_header(&mut self) -> io::Result<()> {
-        let format = u64::from(self.spec.sample_rate) << 44
-            | (self.spec.channels as u64 - 1) << 41
-            | (self.info.bits_per_sample() as u64 - 1) << 36
-            | self.input.1.total_samples() as u64 & ((1 << 36) - 1);
-        let block = (BLOCK_FRAMES as u16).to_be_bytes();
-        let unknown_frame_sizes = [0; 6];
-        let info =
-            [&block[..], &block, &unknown_frame_sizes, &format.to_be_bytes(), &self.input.1.md5_digest()].concat();
-
-        let counted = |text: &str| [&(text.len() as u32).to_le_bytes(), text.as_bytes()].concat();
-        let mut comments = counted("Unbraid");
-        comments.extend(u32::from(self.spec.timestamp.is_some()).to_le_bytes());
-        if let Some(timestamp) = self.spec.timestamp {
-            comments.extend(counted(&format!("TIME_REFERENCE={}", timestamp.frames_since_midnight)));
-        }
-
-        self.file.write_all(b"fLaC")?;
-        // Type 0 is STREAMINFO and 4 a comment; the top bit marks the last block.
-        for (kind, body) in [(0, info), (0x84, comments)] {
-            self.file.write_all(&(kind << 24 | body.len() as u32).to_be_bytes())?;
-            self.file.write_all(&body)?;
-        }
-        Ok(())
+    pub(super) fn write(&mut self, interleaved: &[i32]) -> io::Result<()> {
+        Ok(self.encoder.write(interleaved)?)
     }
 
     pub(super) fn finish(mut self) -> io::Result<()> {
-        if !self.pending.is_empty() {
-            self.encode_pending()?;
-        }
+        self.encoder.finalize()?;
+        // The encoder's last write, of the header, is flushed by a drop that hides a failure.
         self.file.rewind()?;
-        self.write_header()?;
-        self.file.flush()
+        read_info(self.file)?.total_samples.map(drop).ok_or_else(|| invalid("the header could not be written"))
     }
 }

@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use crate::staged::{Staged, commit_together, sync_folder_of};
-use crate::{Error, Result, Spec};
+use crate::{Error, Result, Spec, is_standard_stream};
 use flac::Flac;
 use quantiser::Quantiser;
 use wav::Wav;
@@ -57,10 +57,11 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// Writes under a temporary name in `path`'s folder, which must exist.
+    /// Writes under a temporary name in `path`'s folder, which must exist. `-` is standard output.
     pub fn create(path: &Path, spec: Spec, encoding: Encoding) -> Result<Self> {
         let start = |(file, staged)| Self::new(path, file, Some(staged), spec, encoding);
-        Staged::create(path).and_then(start).map_err(|error| Error::io(path, &error))
+        let staged = if is_standard_stream(path) { Staged::for_standard_output() } else { Staged::create(path) };
+        staged.and_then(start).map_err(|error| Error::io(path, &error))
     }
 
     /// Starts a new float WAV under its own name, so that a crash leaves what was

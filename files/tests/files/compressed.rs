@@ -2,12 +2,13 @@
 
 use std::f64::consts::TAU;
 
-use unbraid_files::{Encoding, Spec};
+use unbraid_files::{Encoding, Reader, Spec};
 
 use crate::{decode, refusal, tone, write};
 
 const MP3: &[u8] = include_bytes!("fixtures/chirp.mp3");
 const M4A: &[u8] = include_bytes!("fixtures/chirp.m4a");
+const OPUS: &[u8] = include_bytes!("fixtures/opus.ogg");
 const OGG: &[u8] = include_bytes!("fixtures/chirp.ogg");
 
 fn error_against_chirp(samples: &[f32]) -> f64 {
@@ -37,8 +38,14 @@ fn joined_mp3_files_are_read_to_the_end() {
 }
 
 #[test]
+fn opus_is_decoded_at_48_khz() {
+    let mut reader = Reader::from_bytes("note.ogg".as_ref(), OPUS.to_vec()).unwrap();
+    let audio = reader.read_all().unwrap();
+    assert!(audio.sample_rate == 48_000 && audio.channels[0].iter().any(|&sample| sample > 0.05));
+}
+
+#[test]
 fn a_missing_codec_is_named() {
-    assert!(refusal(include_bytes!("fixtures/opus.ogg")).contains("Opus audio is not supported"));
     assert!(refusal(b"wvpk and so on").contains("WavPack"));
 }
 

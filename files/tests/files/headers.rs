@@ -177,7 +177,7 @@ fn channels_have_the_names_of_their_ixml_tracks() {
 fn adpcm_whose_step_overflows_is_refused_or_stays_in_range() {
     match decode(&adpcm(&[], 0x88)) {
         Ok((channels, _)) => assert!(channels[0].len() == 1000 && channels[0].iter().all(|sample| sample.abs() <= 1.0)),
-        Err(error) => assert_eq!(error.to_string(), "take.dat: the file is damaged"),
+        Err(error) => assert!(error.to_string().contains("the decoder failed")),
     }
 }
 

@@ -1,8 +1,13 @@
 mod compressed;
 mod headers;
+mod irregular;
+mod matrix;
+mod media_folder;
 mod names;
+mod quantities;
 mod regions;
 mod sessions;
+mod videos;
 mod writing;
 
 use std::path::Path;

@@ -62,6 +62,13 @@ fn every_ordinary_variant_reads_the_same() {
         CLEAN.replace(" = ", "\u{a0}=\t").replace("-6.5", "−6.5"),
         CLEAN.replace("[[take]]", "[[Take]]").replace("latency = \"studio", "LATENCY = \"Studio"),
         CLEAN.replace("false", "False").replace("-inf", "-Inf").replace("guest", "Guest"),
+        CLEAN.replace('"', "").replace("zoë ash", "'zoë ash'").replace('/', "\\"),
+        CLEAN
+            .replace("\"1:30.5\"", "1m30,5s")
+            .replace("0.75", "75%")
+            .replace("-6.5", "-6,5 dB")
+            .replace("= 2", "= 2 s"),
+        CLEAN.replace("\"1:30.5\"", "00:01:30.5").replace("= 3, rest", "= 3,0,rest"),
         CLEAN.replace("= 3", "= \"+3 dB\"").replace("version = 1", "version = \"1\""),
     ];
     for bytes in encoded.into_iter().chain(typed.map(String::into_bytes)) {
@@ -83,7 +90,7 @@ fn a_mistake_gets_its_line_and_the_nearest_name() {
         ("at = 10", "", "line 16: the change has no \"at\""),
         ("at = 10", "at = -1", "line 17: \"at\" must be a time"),
         ("= 3", "= nan", "line 9: \"nan\" is not a gain"),
-        ("= 3", "= 3,5", "line 9: this is not valid TOML"),
+        ("= 3", "= 3,,", "line 9: this is not valid TOML"),
         ("rest", "\"GUEST\"", "line 9: \"GUEST\" is given twice"),
         ("0.75", "75", "line 19: \"strength\" must be a number from 0 to 1"),
     ] {
@@ -103,6 +110,7 @@ fn paths_are_found_in_any_letter_case_and_written_relative() {
     assert_eq!(std::fs::read(find_input(folder.path(), "takes/one.wav")).unwrap(), b"audio");
     assert_eq!(relative_to(folder.path(), &take), "Takes/One.WAV");
     assert_eq!(relative_to(&folder.path().join("sessions"), &take), "../Takes/One.WAV");
+    assert_eq!(relative_to(folder.path(), &folder.path().join("~/a.wav")), "./~/a.wav");
     assert_eq!(relative_to(Path::new(""), Path::new("a/b.wav")), "a/b.wav");
     assert_eq!(relative_to(&folder.path().join("a/../Takes"), &folder.path().join("b/../Takes/One.WAV")), "One.WAV");
 }

@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use unbraid::Audio;
 use unbraid::blind::{Excerpts, Model, Options, Spatial, Start};
-use unbraid::{Audio, Format};
+use unbraid_files::quantity::{MILLISECONDS, parse_quantity};
 use unbraid_files::{Clip, NewFolder, check_writable};
 
 use super::save::SaveFlags;
@@ -32,8 +33,12 @@ pub struct BlindFlags {
     #[arg(long, value_name = "K", requires = "blind")]
     bases: Option<usize>,
     /// The length of the analysis window, from 8 to 512
-    #[arg(long, value_name = "MS", requires = "blind")]
+    #[arg(long, value_name = "MS", requires = "blind", value_parser = milliseconds)]
     window_ms: Option<f32>,
+}
+
+fn milliseconds(text: &str) -> Result<f32, &'static str> {
+    parse_quantity(text, MILLISECONDS).map(|length| length as f32).ok_or("give milliseconds, as in 64")
 }
 
 impl BlindFlags {
@@ -79,7 +84,7 @@ pub fn separate(input: &Clip, options: &Options, gains: &[f32], outputs: &Output
     }
     writer.write_with_gains(&planar(filter.finish(&mut |_| bar.update(1.0))?), gains)?;
     writer
-        .finish_with(|path, spectrogram| plot::blind::save(path, &model, &names, Some(spectrogram)))?
+        .finish_with(|path, spectrogram| plot::blind::stage(path, &model, &names, Some(spectrogram)))?
         .iter()
         .for_each(terminal::warn);
     terminal::say_written(&input.path, &outputs.paths(&names));
@@ -102,15 +107,18 @@ pub fn learn(input: &Clip, options: &Options, save: &SaveFlags, plot: Option<&Pa
     let learned = model.learn(&excerpts, &mut |done| bar.update(done)).with_context(|| name.to_string())?;
     drop(bar);
     save.save(&learned.preset, &learned.warnings)?;
-    plot.map_or(Ok(()), |path| plot::blind::save(path, &model, &names, None))
+    if let Some(path) = plot {
+        plot::blind::stage(path, &model, &names, None)?.commit()?;
+    }
+    Ok(())
 }
 
 /// Also returns the input's length in frames.
 fn read_excerpts(input: &Clip) -> Result<(Audio, u64)> {
     let name = input.path.display();
     let mut reader = input.open()?;
-    let format = Format { sample_rate: reader.spec().sample_rate, channels: reader.spec().channels };
-    let (bar, mut excerpts, mut frames) = (Bar::new(format_args!("Reading {name}")), Excerpts::new(format)?, 0);
+    let excerpts = Excerpts::new(reader.spec().format()).with_context(|| name.to_string())?;
+    let (bar, mut excerpts, mut frames) = (Bar::new(format_args!("Reading {name}")), excerpts, 0);
     while let Some(block) = reader.read()? {
         frames += block[0].len() as u64;
         excerpts.push(block)?;

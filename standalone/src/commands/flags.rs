@@ -1,11 +1,13 @@
 //! Flags that several commands share.
 
+use std::ffi::OsStr;
 use std::ops::RangeInclusive;
 
 use anyhow::{Result, bail};
 use unbraid::{Latency, MAX_SOURCES, Settings, Synthesis};
-use unbraid_files::Encoding;
+use unbraid_files::quantity::{PERCENT, Unit, parse_quantity};
 use unbraid_files::session::{Overrides, parse_gain_db, same_name};
+use unbraid_files::{Clip, Encoding};
 
 use crate::offline::linear_gain;
 
@@ -89,6 +91,24 @@ fn parse_gain(text: &str) -> Result<(String, f32), String> {
     Ok((name.to_owned(), parse_gain_db(gain)?))
 }
 
+#[derive(clap::Args)]
+pub struct TrackFlag {
+    /// Which sound track of a video to read, from 1 [default: the one that the file marks as its default]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    track: Option<u16>,
+}
+
+impl TrackFlag {
+    pub fn number(&self) -> Option<usize> {
+        self.track.map(usize::from)
+    }
+
+    /// Reads `FILE` or `FILE@START-END`.
+    pub fn clip(&self, text: &OsStr) -> Result<Clip> {
+        Ok(Clip { track: self.number(), ..Clip::parse(text)? })
+    }
+}
+
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum FormatFlag {
     /// 32-bit float WAV
@@ -113,10 +133,21 @@ impl From<FormatFlag> for Encoding {
     }
 }
 
-/// A value parser for a number within `range`.
+/// A value parser for a number within `range`, which may be given as a percentage.
 pub fn number_in(range: RangeInclusive<f32>) -> impl Fn(&str) -> Result<f32, String> + Clone {
+    quantity_in(range, PERCENT)
+}
+
+/// A value parser for a number within `range`, which one of `units` may follow.
+pub fn quantity_in(range: RangeInclusive<f32>, units: &'static [Unit]) -> impl Fn(&str) -> Result<f32, String> + Clone {
     move |text| {
-        let number = text.trim().parse().ok().filter(|number| range.contains(number));
+        let number = parse_quantity(text, units).map(|number| number as f32).filter(|number| range.contains(number));
         number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
     }
+}
+
+/// A value parser for a length of time.
+#[cfg(feature = "live")]
+pub fn seconds(text: &str) -> Result<f32, &'static str> {
+    unbraid_files::parse_time(text).map(|seconds| seconds as f32).ok_or("give a time, as in 90, 1:30 or 1m30s")
 }

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use unbraid::{Position, Preset, Source, SourceKind};
 use unbraid_files::find_preset;
+use unbraid_files::quantity::METRES;
 
-use super::flags::number_in;
+use super::flags::quantity_in;
 use crate::terminal::{self, table};
 
 const HOLDS_AUDIO: &str = "\nThis preset holds up to 29 s of each recording, voices included. \
@@ -18,7 +19,7 @@ pub struct Args {
     /// A .unbraid file, or a name from `unbraid presets`
     preset: PathBuf,
     /// The distance between the two microphones, to turn each source's delay into an angle
-    #[arg(long, value_name = "METRES", value_parser = number_in(0.001..=10.0))]
+    #[arg(long, value_name = "METRES", value_parser = quantity_in(0.001..=10.0, METRES))]
     mic_distance: Option<f32>,
 }
 

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 use unbraid::{Example, Lesson, MAX_SOURCES, MIN_SOURCES, SourceKind, Training};
 use unbraid_files::session::same_name;
-use unbraid_files::{Clip, NewFolder, check_writable, find_preset, read_example_with_progress};
+use unbraid_files::{Clip, NewFolder, check_writable, expand_home, find_preset, read_clip_into};
 
 use super::blind::{self, BlindFlags};
+use super::flags::TrackFlag;
 use super::save::SaveFlags;
 use crate::interrupt;
 use crate::offline::protect_inputs;
@@ -29,6 +30,8 @@ pub struct Args {
     /// With --blind, one FILE in which all the sources sound
     #[arg(value_name = "NAME=FILE", required_unless_present = "from")]
     examples: Vec<OsString>,
+    #[command(flatten)]
+    track: TrackFlag,
     #[command(flatten)]
     save: SaveFlags,
     /// Add a source named "rest" for all that was not taught
@@ -61,7 +64,7 @@ pub fn run(args: &Args) -> Result<()> {
         let [input] = &args.examples[..] else {
             bail!("--blind takes one FILE, in which all the sources sound");
         };
-        return blind::learn(&Clip::parse(input)?, &options, &args.save, args.plot.as_deref());
+        return blind::learn(&args.track.clip(input)?, &options, &args.save, args.plot.as_deref());
     }
     if let Some(from) =
         args.from.as_ref().filter(|_| args.save.without_examples && args.examples.is_empty() && !args.rest)
@@ -69,7 +72,7 @@ pub fn run(args: &Args) -> Result<()> {
         protect_inputs([from], [&args.save.output])?;
         return args.save.save(&find_preset(from)?, &[]);
     }
-    let sources = group_by_name(&args.examples)?;
+    let sources = group_by_name(&args.examples, &args.track)?;
     let clips = || sources.iter().flat_map(|(_, clips)| clips);
     protect_inputs(clips().map(|clip| &clip.path), [&args.save.output])?;
     let mut lesson = start_lesson(args, &sources)?;
@@ -118,7 +121,7 @@ fn read_example(clips: &[Clip]) -> Result<Example> {
     let mut example = Example::new();
     for clip in clips {
         let bar = Bar::new(format_args!("Reading {}", clip.path.display()));
-        let warnings = read_example_with_progress(&clip.path, clip.region, &mut example, &mut |done| bar.update(done))?;
+        let warnings = read_clip_into(&mut example, clip, &mut |done| bar.update(done))?;
         ensure!(!interrupt::requested(), unbraid::Error::Cancelled);
         warnings.iter().for_each(terminal::warn);
     }
@@ -126,12 +129,13 @@ fn read_example(clips: &[Clip]) -> Result<Example> {
 }
 
 /// The clips of each source, in the order in which the names first appear.
-fn group_by_name(arguments: &[OsString]) -> Result<Vec<(String, Vec<Clip>)>> {
+fn group_by_name(arguments: &[OsString], track: &TrackFlag) -> Result<Vec<(String, Vec<Clip>)>> {
     let mut sources: Vec<(String, Vec<Clip>)> = Vec::new();
     for argument in arguments {
         let (name, file) = split_pair(argument)
             .with_context(|| format!("{}: write NAME=FILE, as in host=host.wav", argument.display()))?;
-        let clip = Clip::parse(&expand_home(file))?;
+        // Most shells leave the `~` in `host=~/host.wav` alone.
+        let clip = track.clip(expand_home(Path::new(file)).as_os_str())?;
         match sources.iter_mut().find(|(known, _)| same_name(known, name)) {
             Some((_, clips)) => clips.push(clip),
             None => sources.push((name.to_owned(), vec![clip])),
@@ -147,12 +151,4 @@ fn split_pair(argument: &OsStr) -> Option<(&str, &OsStr)> {
     // SAFETY: the bytes come from an `OsStr` and are cut just after an ASCII character.
     let file = unsafe { OsStr::from_encoded_bytes_unchecked(&bytes[equals + 1..]) };
     (!name.is_empty() && !file.is_empty()).then_some((name, file))
-}
-
-/// Most shells leave the `~` in `host=~/host.wav` alone.
-fn expand_home(file: &OsStr) -> OsString {
-    match (Path::new(file).strip_prefix("~"), std::env::home_dir()) {
-        (Ok(rest), Some(home)) => home.join(rest).into(),
-        _ => file.to_owned(),
-    }
 }

@@ -1,5 +1,6 @@
 //! The command line, one file a command.
 
+mod arguments;
 mod blind;
 mod demo;
 #[cfg(feature = "live")]
@@ -57,7 +58,7 @@ enum Command {
 }
 
 pub fn run() -> Result<()> {
-    match Cli::parse().command {
+    match Cli::parse_from(arguments::mended(std::env::args_os())).command {
         Some(Command::Learn(args)) => learn::run(&args),
         Some(Command::Separate(args)) => separate::run(&args),
         #[cfg(feature = "live")]

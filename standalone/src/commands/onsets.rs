@@ -7,9 +7,9 @@ use anyhow::{Context, Result, bail};
 use serde_json::{Map, json};
 use unbraid::onsets::{Detection, Detector, Difference, Options};
 use unbraid::{Controller, Format, Pace, Preset, Settings};
-use unbraid_files::{Reader, check_writable, find_preset, write_atomically};
+use unbraid_files::{Clip, Reader, check_writable, find_preset, is_standard_stream, write_atomically};
 
-use super::flags::number_in;
+use super::flags::{TrackFlag, number_in};
 use crate::offline::{protect_inputs, source_names};
 use crate::plot;
 use crate::terminal::{Bar, note, say, warn};
@@ -24,6 +24,8 @@ const WHOLE_FILE: &str = "onset";
 pub struct Args {
     /// An audio file
     file: PathBuf,
+    #[command(flatten)]
+    track: TrackFlag,
     /// Separate the file with this preset, and label each onset with its source
     #[arg(short, long)]
     preset: Option<PathBuf>,
@@ -45,11 +47,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let outputs = || args.output.iter().chain(&args.plot);
+    let output = args.output.as_ref().filter(|path| !is_standard_stream(path));
+    let outputs = || output.into_iter().chain(&args.plot);
     protect_inputs(args.preset.iter().chain([&args.file]), outputs())?;
     let preset = args.preset.as_deref().map(find_preset).transpose()?;
-    let mut reader = Reader::open(&args.file)?;
-    let format = Format { sample_rate: reader.spec().sample_rate, channels: reader.spec().channels };
+    let mut reader = Clip { track: args.track.number(), ..Clip::whole(&args.file) }.open()?;
+    let format = reader.spec().format();
     format.check().with_context(|| args.file.display().to_string())?;
     outputs().try_for_each(|path| check_writable(path))?;
 
@@ -67,7 +70,7 @@ pub fn run(args: &Args) -> Result<()> {
         plot::save_onsets(path, &names, &found)?;
     }
     let text = if args.json { as_json(&names, &found) } else { as_labels(&names, &found) };
-    match &args.output {
+    match output {
         Some(path) => write_atomically(path, text.as_bytes())?,
         None if text.is_empty() => note("Found no onsets."),
         None => say(text.trim_end_matches('\n')),

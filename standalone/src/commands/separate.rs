@@ -3,11 +3,11 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use unbraid_files::{Clip, NewFolder, find_preset, stem_file_names};
+use anyhow::{Context, Result, ensure};
+use unbraid_files::{Clip, NewFolder, find_preset, is_standard_stream, stem_file_names};
 
 use super::blind::{self, BlindFlags};
-use super::flags::{FormatFlag, GainFlags, SettingsFlags};
+use super::flags::{FormatFlag, GainFlags, SettingsFlags, TrackFlag};
 use crate::offline::{Job, Outputs, Script, protect_inputs, run_each, source_names};
 use crate::terminal;
 
@@ -22,16 +22,18 @@ use crate::terminal;
         .conflicts_with("blind")
 ))]
 pub struct Args {
-    /// Audio or video files; FILE@1:30-1:45 takes a region
+    /// Audio or video files; FILE@1:30-1:45 takes a region, and - is standard input
     #[arg(value_name = "FILE", required = true, value_hint = clap::ValueHint::FilePath)]
     inputs: Vec<OsString>,
+    #[command(flatten)]
+    track: TrackFlag,
     /// A .unbraid file, or a name from `unbraid presets`
     #[arg(short, long, required_unless_present = "blind", conflicts_with = "blind")]
     preset: Option<PathBuf>,
     /// Write DIR/NAME.wav for each source; for several files, DIR/<file>/NAME.wav
     #[arg(short, long, value_name = "DIR", required_unless_present_any = ["remix", "plot"])]
     output: Option<PathBuf>,
-    /// Write the sum of the stems under --gain; for several files, as DIR/<file>/FILE
+    /// Write the sum of the stems under --gain, or - for standard output; for several files, as DIR/<file>/FILE
     #[arg(long, value_name = "FILE")]
     remix: Option<PathBuf>,
     #[command(flatten)]
@@ -68,7 +70,9 @@ pub fn run(args: &Args) -> Result<()> {
 impl Args {
     /// Checks that no output harms an input, then lets `separate` write each input's stems.
     fn for_each_input(&self, names: &[String], separate: impl Fn(&Clip, &Outputs) -> Result<()> + Sync) -> Result<()> {
-        let inputs: Vec<Clip> = self.inputs.iter().map(|text| Clip::parse(text)).collect::<Result<_, _>>()?;
+        let inputs: Vec<Clip> = self.inputs.iter().map(|text| self.track.clip(text)).collect::<Result<_>>()?;
+        let is_piped = self.remix.iter().chain(&self.plot).any(|path| is_standard_stream(path));
+        ensure!(!is_piped || inputs.len() == 1, "-: standard output takes the remix of one input, not of several");
         let outputs = self.outputs(&inputs);
         let read = inputs.iter().map(|clip| &clip.path).chain(&self.preset);
         protect_inputs(read, outputs.iter().flat_map(|outputs| outputs.paths(names)))?;

@@ -3,15 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use unbraid::{Controller, Engine, Format, Pace, Progress};
-use unbraid_files::{Clip, Reader};
+use unbraid::Progress;
+use unbraid_files::{Clip, Error, format_time};
 
-use super::timeline::{Script, Timeline};
+use super::engines::Engines;
+use super::timeline::Script;
 use super::{Outputs, StemWriter};
 use crate::terminal::{self, Bar};
-
-const MAX_PIECE_FRAMES: usize = 8192;
-static SILENCE: [f32; MAX_PIECE_FRAMES] = [0.0; MAX_PIECE_FRAMES];
 
 #[derive(Clone)]
 pub struct Job {
@@ -27,24 +25,19 @@ impl Job {
 
     /// Writes the outputs, aligned with the input and of its length. Returns warnings.
     pub fn run(&self, progress: Progress) -> Result<Vec<String>> {
-        let mut reader = Reader::open_region(&self.input.path, self.input.region)?;
-        let spec = reader.spec();
-        let format = Format { sample_rate: spec.sample_rate, channels: spec.channels };
-        let controller = Controller::new(self.script.preset.clone());
-        let engine = controller.engine(format, Pace::Offline, self.script.settings);
-        let mut stream = Stream {
-            engine: engine.with_context(|| self.input.path.display().to_string())?,
-            controller,
-            timeline: Timeline::new(&self.script, spec.sample_rate),
-            writer: StemWriter::create(&self.outputs, &self.script.stem_names(), spec, reader.frames())?,
-            position: 0,
-        };
+        let mut reader = self.input.open()?;
+        let (spec, mut frames) = (reader.spec(), 0);
+        let mut engines =
+            Engines::new(&self.script, spec.format()).with_context(|| self.input.path.display().to_string())?;
+        let mut writer = StemWriter::create(&self.outputs, &self.script.stem_names(), spec, reader.frames())?;
         while let Some(block) = reader.read()? {
-            stream.feed(block)?;
+            frames += block[0].len();
+            engines.feed(block, &mut writer)?;
             ensure!(progress(reader.progress()).is_continue(), unbraid::Error::Cancelled);
         }
-        stream.feed(&vec![vec![0.0; stream.engine.latency_frames()]; spec.channels])?;
-        Ok([reader.warnings(), stream.writer.finish()?].concat())
+        engines.flush(&mut writer)?;
+        let unplayed = self.changes_after(frames as f64 / f64::from(spec.sample_rate));
+        Ok([reader.warnings(), Vec::from_iter(unplayed), writer.finish()?].concat())
     }
 
     /// Runs under a progress bar, and says what was written.
@@ -54,44 +47,12 @@ impl Job {
         terminal::say_written(&self.input.path, &self.output_paths());
         Ok(())
     }
-}
 
-struct Stream<'a> {
-    engine: Engine,
-    controller: Controller,
-    timeline: Timeline<'a>,
-    writer: StemWriter,
-    /// How many frames have gone into the engine.
-    position: u64,
-}
-
-impl Stream<'_> {
-    fn feed(&mut self, block: &[Vec<f32>]) -> Result<()> {
-        let mut done = 0;
-        while done < block[0].len() {
-            let unchanged = self.timeline.advance(self.position, &self.controller, &mut self.engine)?;
-            let frames = unchanged.min(MAX_PIECE_FRAMES.min(block[0].len() - done) as u64) as usize;
-            let piece: Vec<&[f32]> = block.iter().map(|channel| &channel[done..done + frames]).collect();
-            self.process(&piece)?;
-            self.position += frames as u64;
-            done += frames;
-        }
-        Ok(())
-    }
-
-    fn process(&mut self, piece: &[&[f32]]) -> Result<()> {
-        let delay_left = (self.engine.latency_frames() as u64).saturating_sub(self.position) as usize;
-        let mut written = Ok(());
-        self.engine.process(piece, |chunk| {
-            let (frames, skip) = (chunk.range().len(), delay_left.saturating_sub(chunk.range().start));
-            if skip < frames && written.is_ok() {
-                let stem = |stem, channel| match self.timeline.slot(stem) {
-                    Some(slot) => &chunk.stem(slot, channel)[skip..],
-                    None => &SILENCE[skip..frames],
-                };
-                written = self.writer.write(stem, |channel| &chunk.remix(channel)[skip..]);
-            }
-        });
-        written
+    /// A warning about the changes that come after the take has ended.
+    fn changes_after(&self, seconds: f64) -> Option<String> {
+        let first = self.script.cues.iter().find(|cue| cue.at_seconds > seconds)?;
+        let (at, end) = (format_time(first.at_seconds), format_time(seconds));
+        let cause = format!("the take ends at {end}, so the changes from {at} on do nothing");
+        Some(Error::new(&self.input.path, cause).to_string())
     }
 }

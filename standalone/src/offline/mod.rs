@@ -1,6 +1,7 @@
 //! Separating files: what `separate`, `render` and the window's export have in common.
 
 mod batch;
+mod engines;
 mod job;
 mod outputs;
 mod paths;

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use unbraid_files::{
-    Encoding, Error, Finished, MAX_FILE_CHANNELS, NewFolder, Spec, Writer, check_writable, stem_file_names,
+    Encoding, Error, Finished, MAX_FILE_CHANNELS, NewFolder, Spec, Writer, check_writable, is_standard_stream,
+    stem_file_names,
 };
 
 use crate::plot::Spectrogram;
@@ -39,7 +40,8 @@ impl Outputs {
         if let Some(remix) = &self.remix {
             encoding_for(remix, self.encoding)?;
         }
-        for path in self.paths(names) {
+        let remix = self.remix.clone().filter(|path| !is_standard_stream(path));
+        for path in (Self { remix, ..self.clone() }).paths(names) {
             folders.0.push(NewFolder::for_file(&path)?);
             check_writable(&path)?;
         }
@@ -138,15 +140,15 @@ impl StemWriter {
 
     /// Returns warnings about clipping.
     pub fn finish(self) -> Result<Vec<String>> {
-        self.finish_with(|path, plot| plot.save(path))
+        self.finish_with(|path, plot| plot.stage(path))
     }
 
-    /// The same, with `save_plot` to add to the spectrogram.
-    pub fn finish_with(self, save_plot: impl FnOnce(&Path, Spectrogram) -> Result<()>) -> Result<Vec<String>> {
-        let finished: Vec<_> =
+    /// The same, with `draw` to add to the spectrogram.
+    pub fn finish_with(self, draw: impl FnOnce(&Path, Spectrogram) -> Result<Finished>) -> Result<Vec<String>> {
+        let mut finished: Vec<_> =
             self.stems.into_iter().chain(self.remix).map(Writer::finish).collect::<Result<_, _>>()?;
         if let Some((plot, path)) = self.plot {
-            save_plot(&path, plot)?;
+            finished.push(draw(&path, plot)?);
         }
         Ok(Finished::commit_all(finished)?)
     }

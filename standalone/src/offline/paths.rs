@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Component, Path, PathBuf};
 
-use unbraid_files::Error;
+use unbraid_files::{Error, is_standard_stream};
 
 /// Refuses an output that is also an input or another output, under whatever name.
 pub fn protect_inputs(
@@ -14,7 +14,7 @@ pub fn protect_inputs(
     let mut written = HashSet::new();
     for output in outputs {
         let resolved = resolve(output.as_ref());
-        if inputs.contains(&resolved) {
+        if inputs.contains(&resolved) && !is_standard_stream(output.as_ref()) {
             return Err(Error::new(
                 output.as_ref(),
                 "this output would overwrite an input; choose another name or folder",

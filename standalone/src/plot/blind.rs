@@ -8,6 +8,7 @@ use anyhow::Result;
 use plotters::coord::types::RangedCoordf32;
 use plotters::prelude::*;
 use unbraid::blind::Model;
+use unbraid_files::Finished;
 
 use super::{Area, Spectrogram, TEXT, axes, chart_on, legend, source_colour, text};
 
@@ -17,9 +18,9 @@ const PANELS_HEIGHT: u32 = 420;
 const LEGEND_HEIGHT: u32 = 44;
 
 /// Draws the three panels, below the stems' spectrogram if there is one.
-pub fn save(path: &Path, model: &Model, names: &[String], spectrogram: Option<Spectrogram>) -> Result<()> {
+pub fn stage(path: &Path, model: &Model, names: &[String], spectrogram: Option<Spectrogram>) -> Result<Finished> {
     let top = if spectrogram.is_some() { SPECTROGRAM_HEIGHT } else { LEGEND_HEIGHT };
-    super::save(path, (WIDTH, top + PANELS_HEIGHT), |area| {
+    super::stage(path, (WIDTH, top + PANELS_HEIGHT), |area| {
         let (above, below) = area.split_vertically(top);
         match spectrogram {
             Some(spectrogram) => spectrogram.finish_on(&above)?,

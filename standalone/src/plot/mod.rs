@@ -12,6 +12,7 @@ use plotters::coord::Shift;
 use plotters::coord::ranged1d::ValueFormatter;
 use plotters::prelude::*;
 use plotters::style::register_font;
+use unbraid_files::{Finished, NewFolder};
 
 pub use onsets::save_onsets;
 pub use spectrogram::Spectrogram;
@@ -66,6 +67,13 @@ where
 
 /// Lets `draw` fill an image of `size` pixels, and saves it.
 pub fn save(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area) -> Result<()>) -> Result<()> {
+    let _folder = NewFolder::for_file(path)?;
+    stage(path, size, draw)?.commit()?;
+    Ok(())
+}
+
+/// The same, for an image that is committed with other files.
+pub fn stage(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area) -> Result<()>) -> Result<Finished> {
     let render = || -> Result<Vec<u8>> {
         register_font(FONT, FontStyle::Normal, epaint_default_fonts::UBUNTU_LIGHT)
             .map_err(|_| anyhow!("the font is damaged"))?;
@@ -82,7 +90,7 @@ pub fn save(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area) -> Result<()
         Ok(bytes)
     };
     let bytes = render().with_context(|| path.display().to_string())?;
-    Ok(unbraid_files::write_atomically(path, &bytes)?)
+    Ok(Finished::from_bytes(path, &bytes)?)
 }
 
 /// A row of coloured squares and source names, starting at `(x, y)`.

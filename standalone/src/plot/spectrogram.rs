@@ -8,6 +8,7 @@ use anyhow::Result;
 use plotters::prelude::*;
 use realfft::num_complex::Complex32;
 use realfft::{RealFftPlanner, RealToComplex};
+use unbraid_files::Finished;
 use unbraid_files::format_time;
 
 use super::{Area, BACKGROUND, axes, chart_on, legend, source_colour};
@@ -104,8 +105,8 @@ impl Spectrogram {
         }
     }
 
-    pub fn save(self, path: &Path) -> Result<()> {
-        super::save(path, SIZE, |area| self.finish_on(area))
+    pub fn stage(self, path: &Path) -> Result<Finished> {
+        super::stage(path, SIZE, |area| self.finish_on(area))
     }
 
     pub(super) fn finish_on(mut self, area: &Area) -> Result<()> {

@@ -4,6 +4,7 @@ mod bad_input;
 mod blind;
 #[cfg(all(target_os = "linux", feature = "window"))]
 mod desktop;
+mod inputs;
 #[cfg(all(target_os = "linux", feature = "live"))]
 mod jack;
 mod learn;

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use unbraid::SAMPLE_RATES;
 
-use super::flags::{GainFlags, SettingsFlags, number_in};
+use super::flags::{GainFlags, SettingsFlags};
 use crate::live::{Choice, Host};
 
 /// Separate a microphone as it plays: in a window, or with --headless in the terminal
@@ -20,7 +20,7 @@ pub struct Args {
     #[arg(long)]
     headless: bool,
     /// Stop after this long
-    #[arg(long, value_name = "N", requires = "headless", value_parser = number_in(0.0..=1e8))]
+    #[arg(long, value_name = "N", requires = "headless", value_parser = super::flags::seconds)]
     seconds: Option<f32>,
     /// Record the input, the model and the fader moves into this folder, for `unbraid render`
     #[arg(long, value_name = "DIR")]
