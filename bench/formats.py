@@ -33,8 +33,10 @@ ENCODED: dict[str, tuple[str, int | None]] = {
     "video.mp4": (f"{VIDEO} -c:a aac -b:a 192k", RATE // 1000),
     "video.mov": (f"{VIDEO} -c:a aac -b:a 192k", RATE // 1000),
     "pcm.mov": (f"{VIDEO} -c:a pcm_s24le", RATE // 1000),
-    "fragmented.mp4": (f"{VIDEO} -c:a aac -b:a 192k -movflags frag_keyframe+empty_moov", None),
-    "video.mkv": (f"{VIDEO} -c:a aac -b:a 192k", None),
+    "fragmented.m4a": ("-c:a aac -b:a 192k -movflags frag_keyframe+empty_moov", None),
+    "video.mkv": (f"{VIDEO} -c:a aac -b:a 192k", 1024),
+    "video.ts": (f"{VIDEO} -c:a aac -b:a 192k", 1024),
+    "aac.mka": ("-c:a aac -b:a 192k", None),
     "adts.aac": ("-c:a aac -b:a 192k", None),
     "16be.caf": ("-c:a pcm_s16be", 0),
     "24le.caf": ("-c:a pcm_s24le", 0),
@@ -44,7 +46,6 @@ ENCODED: dict[str, tuple[str, int | None]] = {
     "rf64.wav": ("-c:a pcm_s24le -rf64 always", 0),
     "adpcm.wav": ("-c:a adpcm_ms", 1024),
 }
-REFUSED = {"opus.ogg": ("-c:a libopus", "Opus"), "ac3.mp4": ("-c:a ac3", "AC-3"), "wma.wma": ("", "WMA")}
 
 Check = tuple[str, bool, str]
 
@@ -103,9 +104,6 @@ def check_encoded(source: Path, scratch: Path) -> Iterator[Check]:
         placed = extra >= lag >= 0 if slack is None else lag == 0 and abs(extra) <= slack
         detail = f"lag {lag}, length {extra:+}, SNR {snr:.0f} dB {done.stderr.strip()}"
         yield name, placed and snr > 10 and not done.stderr, detail
-    for name, (options, codec) in REFUSED.items():
-        done = convert(encode(source, options, scratch / name), scratch / "ours.wav")
-        yield name, done.returncode != 0 and codec in done.stderr, done.stderr.strip().split(": ", 1)[-1]
 
 
 def check_written(noise: np.ndarray, scratch: Path) -> Iterator[Check]:

@@ -25,7 +25,8 @@ audio)
     tone surround.wav -ac 6
     tone adpcm.wav -c:a adpcm_ms
     tone alac.m4a -c:a alac
-    for extension in flac mp3 m4a mov ogg mka; do tone "tone.$extension"; done
+    tone opus.webm -c:a libopus
+    for extension in flac mp3 aac m4a mov ogg opus mka; do tone "tone.$extension"; done
     ;;
 preset)
     cp ../presets/centre-sides.unbraid "$corpus"

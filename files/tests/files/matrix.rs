@@ -68,8 +68,9 @@ fn lossless_files_give_their_samples_and_speakers_exactly() {
         for (name, (extension, codec, most)) in encode(&folder, channels, cases).iter().zip(cases) {
             let found = folder.read_by(name, channels <= *most);
             assert!(found.channels == expected && found.warnings.is_empty(), "{name}: {:?}", found.warnings);
-            // Matroska has no place for the speakers of PCM.
-            let has_speakers = channels == 6 && !(*extension == "mka" && codec.starts_with("pcm"));
+            // ffmpeg records no speakers for PCM in Matroska, or for FLAC in Ogg or MP4.
+            let has_speakers =
+                channels == 6 && !matches!((*extension, &codec[..3]), ("mka", "pcm") | ("ogg" | "mp4", "fla"));
             assert!(!has_speakers || found.spec.channel_mask == 0x3f, "{name}: {:x}", found.spec.channel_mask);
         }
     }

@@ -21,14 +21,19 @@ fn assert_placed(found: &Decoded, seconds: std::ops::Range<f64>, delay: f64, wha
     let expected = [sweeps(1)[0][frame(seconds.start)..frame(seconds.end)].to_vec()];
     let start = frame(seconds.start + delay);
     let error = |first: usize| error_db(&[found.channels[0][first..][..expected[0].len()].to_vec()], &expected);
-    let best = (start - 60..=start + 60).map(error).fold(f32::INFINITY, f32::min);
+    // Where it does not start with the picture, ffmpeg 5 stamps Opus too early by the encoder's delay.
+    let early = if what.contains("opus") && delay != 0.0 { 312 } else { 0 };
+    let best = (start - early - 60..=start + 60).map(error).fold(f32::INFINITY, f32::min);
     assert!(best < -20.0 && found.warnings.is_empty(), "{what}: {best} dB, {:?}", found.warnings);
 }
 
 fn each_kind(inputs: &str, flags: &str, check: impl Fn(&Decoded, &str)) {
     let folder = MediaFolder::new();
-    let names: Vec<_> =
-        KINDS.iter().enumerate().map(|(index, (extension, ..))| format!("{index}.{extension}")).collect();
+    let names: Vec<_> = KINDS
+        .iter()
+        .enumerate()
+        .map(|(index, (extension, codecs, _))| format!("{index}-{}.{extension}", codecs.rsplit(' ').next().unwrap()))
+        .collect();
     let outputs = KINDS.iter().zip(&names).map(|((_, codecs, _), name)| format!(" {flags} {codecs} {name}"));
     folder.ffmpeg(&format!("{inputs}{}", outputs.collect::<String>()));
     for (name, (.., is_built_in)) in names.iter().zip(KINDS) {

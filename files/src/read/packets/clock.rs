@@ -56,7 +56,7 @@ impl Clock {
             && matches!(self.container, Container::Mp4 | Container::Matroska | Container::Ogg);
         let time = time + dropped as f64 / rate;
         let first = match (self.next_frame, self.origin) {
-            (None, _) => self.first_frame(time, frames, rate, survey.origin),
+            (None, _) => self.first_frame(time, frames, dropped, rate, survey.origin),
             (Some(next), Some(origin)) if is_stamped => {
                 let late = time - origin - next as f64 / rate;
                 // Sound that overlaps is dropped only to stay with a picture.
@@ -72,13 +72,20 @@ impl Clock {
         if keep_frames(block, first, audible.clone()) == 0 { 0 } else { first.max(audible.start) }
     }
 
-    fn first_frame(&self, time: f64, frames: i64, rate: f64, origin: Option<f64>) -> i64 {
+    fn first_frame(&self, time: f64, frames: i64, dropped: u64, rate: f64, origin: Option<f64>) -> i64 {
         if self.container != Container::Matroska {
             return origin.map_or(0, |origin| ((time - origin) * rate).round() as i64);
         }
         // With no picture, only a time before zero means anything: it is the encoder's delay.
         let start = origin.map_or(time.min(0.0), |origin| time - origin) * rate;
-        let is_near = |exact: &i64| (*exact as f64 - start).abs() <= MATROSKA_ROUNDING_SECONDS * rate;
-        [0, -frames].into_iter().find(is_near).unwrap_or(start.round() as i64)
+        let is_near = |exact: i64| (exact as f64 - start).abs() <= MATROSKA_ROUNDING_SECONDS * rate;
+        // Some writers both state the delay of Opus and move the picture on by it.
+        if is_near(0) || is_near(-(dropped as i64)) {
+            0
+        } else if is_near(-frames) {
+            -frames
+        } else {
+            start.round() as i64
+        }
     }
 }
