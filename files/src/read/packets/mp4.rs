@@ -49,6 +49,7 @@ fn survey_movie(bytes: &mut Bytes, movie: Range<u64>, wanted: Option<usize>) -> 
     }
     let chosen = ChosenTrack::among(&defaults, wanted)?;
     let sound = sounds.swap_remove(chosen.index);
+    check_pcm(bytes, sound.clone())?;
     let edit = read_edit(bytes, movie.clone(), sound.clone())?;
     let delay = edit.as_ref().map_or(0.0, |edit| edit.delay);
     let rate = header_field(bytes, sound.clone(), &[b"mdia", b"mdhd"])?.max(1) as f64;
@@ -81,6 +82,16 @@ fn survey_movie(bytes: &mut Bytes, movie: Range<u64>, wanted: Option<usize>) -> 
         is_cut_short,
         ..Survey::default()
     })
+}
+
+/// Symphonia misreads the byte order of wider samples, and takes more channels for damage.
+fn check_pcm(bytes: &mut Bytes, track: Range<u64>) -> io::Result<()> {
+    let entry = find(bytes, track, &[b"mdia", b"minf", b"stbl", b"stsd"])?.start + 8;
+    let is_unproven = match &bytes.array(entry + 4)? {
+        b"sowt" | b"twos" => bytes.number::<2>(entry + 24, Big)? > 2,
+        codec => [b"in24", b"in32", b"fl32", b"fl64", b"lpcm", b"ipcm", b"fpcm"].contains(&codec),
+    };
+    if is_unproven { Err(unsupported("PCM in MOV or MP4, beyond 16-bit stereo,")) } else { Ok(()) }
 }
 
 /// When the first picture is shown. Pictures that are stored out of order put that after their time 0.
