@@ -125,10 +125,22 @@ def differences(bench: Bench) -> Rows:
     def remembered(mixture: Mixture) -> dict[str, Any]:
         return bench.unbraid.remembered([mixture.name, "differences"], lambda scratch: measure(mixture, scratch))
 
+    def control(mixture: Mixture) -> dict[str, Any]:
+        def work(scratch: Path) -> dict[str, Any]:
+            mixture.mix.astype("<f4").tofile(scratch / "mix.f32")
+            preset = bench.unbraid.preset(mixture, "factorise")
+            done, _ = bench.trials.run("frozen-phases", preset, mixture.rate, scratch / "mix.f32")
+            return dict(json.loads(done.stdout))
+
+        return bench.trials.remembered([mixture.name, "frozen-phases"], work)
+
     results = [remembered(mixture) for mixture in bench.recordings.group("talkers")]
+    controls = [control(mixture) for mixture in bench.recordings.group("talkers")]
+    frozen = (min(own[method] for own in controls) if method in controls[0] else "" for method in results[0])
     return [
         ["", *(f"`{method}`" for method in results[0])],
         ["least difference from `nmf`, dB", *(min(result[method] for result in results) for method in results[0])],
+        ["least difference from itself with frozen phases, dB", *frozen],
     ]
 
 

@@ -1,30 +1,12 @@
-//! What can go wrong, and how long work is stopped.
+//! What can go wrong, and how long work reports.
 
 use std::ops::ControlFlow;
-use std::sync::Mutex;
 
 use crate::{MAX_CHANNELS, MAX_SOURCES, MIN_SOURCES, SAMPLE_RATES};
 
 /// Called with the share of the work that is done, from 0 to 1. Returning `Break` cancels the work,
 /// which then fails with [`Error::Cancelled`].
 pub type Progress<'a> = &'a mut (dyn FnMut(f32) -> ControlFlow<()> + Send);
-
-/// Tells `progress` the share that is done, and turns its refusal into an error.
-pub(crate) fn report(progress: Progress, done: f32) -> Result<(), Error> {
-    match progress(done) {
-        ControlFlow::Continue(()) => Ok(()),
-        ControlFlow::Break(()) => Err(Error::Cancelled),
-    }
-}
-
-/// Asked between pieces of work, from any thread. An error stops the work.
-pub(crate) type GoOn<'a> = &'a (dyn Fn() -> Result<(), Error> + Sync);
-
-/// Runs preparations that `progress` can cancel, though they count as no progress.
-pub(crate) fn prepare<T>(progress: Progress, work: impl FnOnce(GoOn) -> T) -> T {
-    let progress = Mutex::new(progress);
-    work(&|| progress.lock().map_or(Ok(()), |mut progress| report(*progress, 0.0)))
-}
 
 /// Why a call failed. Each displays as one plain line, to which the caller can add a file name.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

@@ -7,6 +7,7 @@ pub mod blind;
 mod engine;
 mod error;
 pub mod factorise;
+mod job;
 mod learn;
 pub mod measure;
 mod model;
@@ -16,6 +17,7 @@ pub mod recipe;
 mod separator;
 mod settings;
 mod signal;
+mod spatial;
 
 pub use audio::{Audio, Format, MAX_CHANNELS, SAMPLE_RATES};
 pub use engine::{Activity, Chunk, Column, Controller, Edit, Engine, Meters, Pace, Status, Tuning, WorkerHealth};

@@ -1,4 +1,4 @@
-//! How the factory presets are made. `presets/recipe.rs` feeds it the recordings. It is not part of
+//! What `presets/recipe.rs` and the benchmarks need of the engine's insides. It is not part of
 //! the library's API, and may change in any release.
 
 use std::ops::ControlFlow;
@@ -6,11 +6,10 @@ use std::sync::Arc;
 
 use crate::model::network::Network;
 use crate::model::spatial::Spatial;
-use crate::model::{Basis, LAGS, Model};
+use crate::model::{Basis, LAGS, PresetModel};
 use crate::signal::bands;
-use crate::signal::hermitian::Hermitian;
 use crate::signal::rows::Rows;
-use crate::{Error, Example, Lesson, Preset, Source, SourceKind};
+use crate::{Error, Example, Lesson, Preset, Settings, Source, SourceKind};
 
 /// A kind of sound.
 #[derive(Debug)]
@@ -35,7 +34,7 @@ pub fn kind_and_rest(kind: Kind, rest: Kind, rest_adapts: bool, steps: usize) ->
 pub fn centre_and_sides() -> Result<Preset, Error> {
     let bands = bands::count_at(48_000);
     let source = |name: &str, correlation: f32| {
-        let spatial = Spatial::new(1000.0, vec![Hermitian::from_parts([1.0, 1.0, correlation, 0.0])]);
+        let spatial = Spatial::new(2, 1000.0, vec![1.0, 1.0, correlation, 0.0]);
         Ok::<_, Error>(Source {
             spatial: Some(Arc::new(spatial)),
             anchored: true,
@@ -43,7 +42,7 @@ pub fn centre_and_sides() -> Result<Preset, Error> {
         })
     };
     let flat = |count: usize| Rows::from_fn(count, bands, |_, _| (bands as f32).sqrt().recip());
-    Ok(Model {
+    Ok(PresetModel {
         sources: vec![source("centre", 0.999)?, source("sides", 0.0)?],
         bases: [0, 1].map(|home| Basis { pinned: true, ..Basis::of(home, false) }).into(),
         bands,
@@ -54,4 +53,9 @@ pub fn centre_and_sides() -> Result<Preset, Error> {
         tuned: false,
     }
     .into())
+}
+
+/// The same settings without the complex methods' phase updates, as a control.
+pub fn with_frozen_phases(settings: Settings) -> Settings {
+    Settings { phases_frozen: true, ..settings }
 }

@@ -1,6 +1,7 @@
 //! The choices that a user makes about how to separate.
 
 use crate::Error;
+use crate::signal::transform::Timing;
 
 /// Declares an enum whose variants have the names that users type.
 macro_rules! named_choice {
@@ -63,6 +64,11 @@ impl Latency {
         };
         // A multiple of four, so that every hop is a whole number of frames.
         sample_rate as usize * milliseconds / 4000 * 4
+    }
+
+    pub(crate) fn timing(self, sample_rate: u32) -> Timing {
+        let delay = self.frames(sample_rate);
+        Timing { delay, hop: (delay / 2).min(Self::Balanced.frames(sample_rate)) }
     }
 }
 
@@ -128,6 +134,8 @@ pub struct Settings {
     pub exponent: f32,
     /// Whether the model follows the input. Turning it off freezes what has been adapted so far.
     pub adapt: bool,
+    /// Leaves out the complex methods' phase updates: the control that they are measured against.
+    pub(crate) phases_frozen: bool,
 }
 
 impl Default for Settings {
@@ -140,6 +148,7 @@ impl Default for Settings {
             beta: 1.0,
             exponent: 1.0,
             adapt: true,
+            phases_frozen: false,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Runs the library's batch factorisations for the scripts in `bench/`, and prints JSON.
 //! Audio and matrices arrive as files of raw 32-bit floats.
 
+mod frozen_phases;
 mod known_bases;
 mod sweeps;
 mod talkers;
@@ -15,7 +16,7 @@ use unbraid::measure::{rejection_ratio, relative_estimation_error};
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
 const USAGE: &str = "usage: trials kl-nmf DATA BASES WEIGHTS RANK ITERATIONS | sweeps | known-bases \
-    | talkers RATE EXAMPLE EXAMPLE TRUTH TRUTH";
+    | talkers RATE EXAMPLE EXAMPLE TRUTH TRUTH | frozen-phases PRESET RATE MIXTURE";
 
 fn main() -> Outcome<()> {
     let words: Vec<String> = std::env::args().skip(1).collect();
@@ -26,6 +27,9 @@ fn main() -> Outcome<()> {
         ["sweeps"] => score_sweeps()?,
         ["known-bases"] => json!(Vec::from_iter((0..5).map(|seed| known_bases::errors_db(SimplexCost::Kl, seed)))),
         ["talkers", rate, a, b, c, d] => talkers::run(rate.parse()?, [read(a)?, read(b)?], [read(c)?, read(d)?])?,
+        ["frozen-phases", preset, rate, mixture] => {
+            frozen_phases::run(&unbraid::Preset::from_bytes(&std::fs::read(preset)?)?, rate.parse()?, &read(mixture)?)?
+        }
         _ => return Err(USAGE.into()),
     };
     println!("{result}");

@@ -1,15 +1,16 @@
 //! Moving bases between sources by Sawada's update of z (IS, 25): a basis goes to the source from
 //! whose place its sound comes.
 
-use super::Heard;
+use super::frame::AnalysedFrame;
 use crate::MAX_SOURCES;
-use crate::model::Model;
+use crate::factorise::rules::Step;
+use crate::model::PresetModel;
 use crate::separator::playable::Playable;
-use crate::separator::refiner::normalise;
-use crate::separator::wiener::whiten;
-use crate::signal::hermitian::{Hermitian, Pair};
+use crate::signal::TINY;
 use crate::signal::rows::Rows;
-use crate::signal::simd::{LaneSource, Real, dispatch};
+use crate::signal::simd::{LaneSource, dispatch};
+use crate::spatial::gaussian::for_channels;
+use crate::spatial::lanes::Column;
 
 /// The update multiplies, so a share of zero could never grow.
 const LEAST_SHARE: f32 = 0.01;
@@ -35,7 +36,7 @@ pub(super) struct Assignments {
 }
 
 impl Assignments {
-    pub(super) fn new(model: &Model) -> Self {
+    pub(super) fn new(model: &PresetModel) -> Self {
         let zeros = Rows::zeros(model.sources.len(), model.bases.len());
         let mut shares = model.assignments();
         shares.flat_mut().iter_mut().for_each(|share| *share = share.max(LEAST_SHARE));
@@ -43,7 +44,13 @@ impl Assignments {
     }
 
     /// Says whether it changed any basis's shares.
-    pub(super) fn round(&mut self, taught: &Model, model: &mut Model, playable: &Playable, fresh: &[Heard]) -> bool {
+    pub(super) fn round(
+        &mut self,
+        taught: &PresetModel,
+        model: &mut PresetModel,
+        playable: &Playable,
+        fresh: &[AnalysedFrame],
+    ) -> bool {
         let Some(spatial) = &playable.spatial else {
             return false;
         };
@@ -57,9 +64,9 @@ impl Assignments {
                     continue;
                 }
                 for source in (0..sources).filter(|&source| may_own(source)) {
-                    let factor = ((self.sums[0][source][index] + 1e-30) / (self.sums[1][source][index] + 1e-30)).sqrt();
+                    let [falling, rising] = self.sums.each_ref().map(|sums| sums[source][index] + TINY);
                     let taught = taught.bases[index].shares[source].max(LEAST_SHARE);
-                    let updated = (self.shares[source][index] * factor).max(LEAST_SHARE);
+                    let updated = Step::Root.apply(self.shares[source][index], falling, rising).max(LEAST_SHARE);
                     shares[source] = updated * (taught / updated).powf(LOYALTY);
                 }
                 let total: f32 = shares.iter().sum();
@@ -79,8 +86,8 @@ impl Assignments {
         changed
     }
 
-    fn hear(&mut self, playable: &Playable, spatial: &Rows, frame: &Heard) {
-        let (sources, all, map) = (playable.source_count(), 0..playable.basis_count(), &playable.room_bands);
+    fn hear(&mut self, playable: &Playable, spatial: &Rows, frame: &AnalysedFrame) {
+        let (sources, all, map) = (playable.source_count(), 0..playable.basis_count(), &playable.long_bands);
         let (bases, width) = (&playable.unrolled.network.masking, spatial.width());
         let (mut models, mut total) = (Rows::zeros(sources, playable.bands()), Rows::zeros(1, playable.bands()));
         for source in 0..sources {
@@ -89,34 +96,30 @@ impl Assignments {
             bases.weighted_sum(all.clone(), &owned, &mut models[source]);
         }
         models.weighted_sum(0..sources, &[1.0; MAX_SOURCES], &mut total[0]);
-        dispatch!(|simd| normalise(simd, &mut models, 0, 1));
+        dispatch!(|simd| models.normalise_columns(simd, 0, 1));
         let (mut variances, mut terms) = (Rows::zeros(sources, width), Rows::zeros(2 * sources, width));
         (0..sources).for_each(|source| map.spread(&models[source], 1.0, &mut variances[source]));
 
-        dispatch!(|simd| for at in simd.steps(width) {
-            let level = (simd.load(&frame.power[0], at) + simd.splat(1e-30)).sqrt();
-            let x = Pair::load(simd, frame.spectra.flat(), width, at).scaled(level.recip());
-            let (mut v, mut h) = ([level; MAX_SOURCES], [Hermitian::diagonal(level); MAX_SOURCES]);
-            for source in 0..sources {
-                v[source] = simd.load(&variances[source], at).max(simd.splat(1e-6));
-                h[source] = Hermitian::load(simd, spatial.flat(), width, 4 * source * width + at);
-            }
-            let (inverse, y) = whiten(x, &v[..sources], &h[..sources]);
+        variances.flat_mut().iter_mut().for_each(|variance| *variance = variance.max(1e-6));
+        for_channels!(frame.spectra.channels(), |simd, bins| for at in simd.steps(width) {
+            let spatial = Column::new(spatial.flat(), width, at);
+            bins.observe_at_unit_power(&frame.spectra, at);
+            bins.solve(sources, Column::new(variances.flat(), width, at), spatial, 0.0);
             // The variances take the scale that is likeliest for the bin.
-            let scale = simd.splat(2.0) / (inverse.trace_with(x.outer()) + simd.splat(1e-9));
+            let scale = simd.splat(bins.channels() as f32) / (bins.distance() + simd.splat(1e-9));
             for source in 0..sources {
-                (y.outer().trace_with(h[source]) * scale).store(&mut terms[2 * source], at);
-                inverse.trace_with(h[source]).store(&mut terms[2 * source + 1], at);
+                let [falling, rising] = bins.gradient(spatial, source);
+                (falling * scale).store(&mut terms[2 * source], at);
+                rising.store(&mut terms[2 * source + 1], at);
             }
         });
 
         // A band counts by its part of the frame's magnitude, so that near-silent ones do not decide.
-        let level: f32 = frame.magnitudes.iter().sum();
-        let importance: Vec<f32> = frame
-            .magnitudes
+        let level: f32 = frame.bands.levels[0];
+        let importance: Vec<f32> = frame.bands.magnitudes[0]
             .iter()
             .zip(&total[0])
-            .map(|(magnitude, total)| magnitude / level / (total + frame.floor))
+            .map(|(magnitude, total)| magnitude / level / (total + frame.bands.floor(0)))
             .collect();
         let (mut by_band, mut by_basis) = (total, vec![0.0; all.len()]);
         let mut add = |by_band: &[f32], sums: &mut [f32]| {

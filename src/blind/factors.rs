@@ -13,12 +13,11 @@ use std::ops::Range;
 
 use ndarray::{Array2, Array3, Axis, s};
 
-use super::matrix;
 use super::spectra::Spectra;
+use crate::factorise::rules::LEAST_VALUE;
+use crate::signal::kernels::scale;
 use crate::signal::rows::Rows;
-
-/// Multiplicative updates cannot move a zero, so nothing falls below this.
-pub(super) const TINY: f32 = 1e-12;
+use crate::spatial::matrix;
 
 #[derive(Clone, Debug)]
 pub(super) struct Factors {
@@ -47,7 +46,9 @@ impl Factors {
         let spans: Vec<_> = (0..components).map(|c| c * bases / components..(c + 1) * bases / components).collect();
         let mut draw = || 0.2 + 1.6 * random.f32();
         Self {
-            bases: Array2::from_shape_fn((levels.len(), bases), |(bin, _)| levels[bin] * draw() / bases as f32 + TINY),
+            bases: Array2::from_shape_fn((levels.len(), bases), |(bin, _)| {
+                levels[bin] * draw() / bases as f32 + LEAST_VALUE
+            }),
             weights: Rows::from_fn(
                 bases,
                 spectra.width(),
@@ -119,8 +120,8 @@ impl Factors {
             for (matrices, span) in matrices.chunks_mut(group * coordinates).zip(&self.spans) {
                 let size =
                     matrices.chunks(coordinates).map(matrix::trace).sum::<f32>() / (group * coordinates.isqrt()) as f32;
-                matrix::scale(matrices, size.recip());
-                matrix::scale(&mut bases[span.clone()], size);
+                scale(matrices, size.recip());
+                scale(&mut bases[span.clone()], size);
             }
         }
     }
@@ -130,10 +131,10 @@ impl Factors {
     pub(super) fn normalise(&mut self, frames: usize) {
         let mut scales = self.assignments.sum_axis(Axis(1));
         self.assignments /= &scales.view().insert_axis(Axis(1));
-        for (k, scale) in scales.iter_mut().enumerate() {
+        for (k, factor) in scales.iter_mut().enumerate() {
             let mean = self.weights.view().row(k).sum() / frames as f32;
-            matrix::scale(&mut self.weights[k], mean.recip());
-            *scale *= mean;
+            scale(&mut self.weights[k], mean.recip());
+            *factor *= mean;
         }
         self.bases *= &scales;
     }

@@ -2,8 +2,8 @@
 
 use super::Model;
 use super::excerpts::block_length;
-use super::watch::Watch;
 use crate::audio::playable;
+use crate::job::Job;
 use crate::{Audio, Error, Progress};
 
 /// The hops that are separated at a time. With the frames that overlap their ends they fill 128.
@@ -30,26 +30,26 @@ impl<'a> Filter<'a> {
     pub fn push(&mut self, channels: &[impl AsRef<[f32]>], progress: Progress) -> Result<Vec<Audio>, Error> {
         let frames = block_length(channels, self.model.format)?;
         let length = HOPS * self.model.analysis.stft.hop();
-        let (mut stems, watch) = (self.no_stems(), Watch::new(progress));
-        watch.plan(frames.div_ceil(length), 1.0);
+        let (mut stems, job) = (self.no_stems(), Job::new(progress));
+        job.plan(frames.div_ceil(length), 1.0);
         for start in (0..frames).step_by(length) {
             for (pending, channel) in self.pending.iter_mut().zip(channels) {
                 pending.extend(channel.as_ref()[start..frames.min(start + length)].iter().copied().map(playable));
             }
             if self.pending[0].len() >= length + 2 * self.margin {
-                self.separate(length, &mut stems, &watch)?;
+                self.separate(length, &mut stems, &job)?;
             }
-            watch.step()?;
+            job.step()?;
         }
         Ok(stems)
     }
 
     /// Returns the rest of each source.
     pub fn finish(mut self, progress: Progress) -> Result<Vec<Audio>, Error> {
-        let (mut stems, watch) = (self.no_stems(), Watch::new(progress));
+        let (mut stems, job) = (self.no_stems(), Job::new(progress));
         let length = self.pending[0].len() - self.margin;
         self.pending.iter_mut().for_each(|pending| pending.resize(length + 2 * self.margin, 0.0));
-        self.separate(length, &mut stems, &watch)?;
+        self.separate(length, &mut stems, &job)?;
         Ok(stems)
     }
 
@@ -58,10 +58,10 @@ impl<'a> Filter<'a> {
         vec![Audio { sample_rate: format.sample_rate, channels: vec![Vec::new(); format.channels] }; self.model.sources]
     }
 
-    fn separate(&mut self, length: usize, stems: &mut [Audio], watch: &Watch) -> Result<(), Error> {
+    fn separate(&mut self, length: usize, stems: &mut [Audio], job: &Job) -> Result<(), Error> {
         let piece: Vec<Vec<f32>> =
             self.pending.iter().map(|pending| pending[..length + 2 * self.margin].to_vec()).collect();
-        let images = self.model.images(&piece, watch)?;
+        let images = self.model.images(&piece, job)?;
         let share = (images.len() as f32).recip();
         for (channel, input) in piece.iter().enumerate() {
             for (at, sample) in input.iter().enumerate().skip(self.margin).take(length) {

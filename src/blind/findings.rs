@@ -1,7 +1,7 @@
 //! What a model says about its sources.
 
 use super::Model;
-use super::matrix::{self, MAX_COORDINATES};
+use crate::spatial::matrix::{self, MAX_COORDINATES};
 
 impl Model {
     /// z_ko: for each basis, the share that each source has of it.

@@ -16,13 +16,12 @@
 //! # }
 //! ```
 
+mod bin;
 mod excerpts;
 mod factors;
 mod filter;
 mod findings;
-mod gaussian;
 mod grouping;
-mod matrix;
 mod methods;
 mod model;
 mod options;
@@ -34,7 +33,6 @@ mod sweep;
 mod teach;
 #[cfg(test)]
 mod tests;
-mod watch;
 
 pub use excerpts::Excerpts;
 pub use filter::Filter;

@@ -10,8 +10,8 @@ use super::render::Renderer;
 use super::spectra::{Analysis, Spectra, mean_square};
 use super::start::{self, Trials};
 use super::sweep::Sweeper;
-use super::watch::Watch;
 use super::{Excerpts, Filter, Method, Options, Spatial, Start, grouping};
+use crate::job::Job;
 use crate::{Audio, Error, Format, Progress};
 
 /// Channels count as copies of one signal when less than this share of their power differs.
@@ -43,11 +43,11 @@ impl Model {
     /// current `rayon` pool.
     pub fn fit(audio: &Audio, options: &Options, progress: Progress) -> Result<Self, Error> {
         options.check()?;
-        let watch = Watch::new(progress);
-        let mut audio = excerpts(audio, &watch)?;
+        let job = Job::new(progress);
+        let mut audio = excerpts(audio, &job)?;
         let (format, mut random) = (audio.format(), fastrand::Rng::with_seed(options.seed));
         let mut warnings = Vec::new();
-        let only_channel = only_channel(&audio, &watch)?;
+        let only_channel = only_channel(&audio, &job)?;
         if let Some(channel) = only_channel {
             audio.channels = vec![audio.channels.swap_remove(channel)];
             let cause = match (audio.frames(), format.channels) {
@@ -61,8 +61,8 @@ impl Model {
         let clustered = !mono && options.start == Start::Clustered;
         let (iterations, bases) = sizes(options, clustered, mono);
 
-        watch.plan(start::STEPS, if options.method == Method::Auto { 0.7 } else { 0.4 });
-        let trials = clustered.then(|| Trials::run(&audio, options.sources, &mut random, &watch)).transpose()?;
+        job.plan(start::STEPS, if options.method == Method::Auto { 0.7 } else { 0.4 });
+        let trials = clustered.then(|| Trials::run(&audio, options.sources, &mut random, &job)).transpose()?;
         let panned = trials.as_ref().is_some_and(Trials::is_panned);
         // A room's echoes must fit in the window. Without echoes, a shorter one follows notes better.
         let window_ms = options.window_ms.unwrap_or(match (mono, clustered && !panned) {
@@ -71,11 +71,11 @@ impl Model {
             _ => 128.0,
         });
         let analysis = Analysis::new(format.sample_rate, window_ms, &audio.channels);
-        let spectra = analysis.spectra(&audio.channels, &watch)?;
+        let spectra = analysis.spectra(&audio.channels, &job)?;
         let mut updates = Updates::new(options.method, &spectra);
         updates.shared = panned && options.method == Method::Auto;
         let mut factors = match trials {
-            Some(trials) => trials.start(&analysis, &spectra, &updates, bases, &mut random, &watch)?,
+            Some(trials) => trials.start(&analysis, &spectra, &updates, bases, &mut random, &job)?,
             None => {
                 let levels: Vec<f32> = spectra.levels.iter().map(|&level| updates.modelled(level)).collect();
                 Factors::random(&spectra, &levels, bases, if mono { 1 } else { options.sources }, &mut random)
@@ -83,12 +83,12 @@ impl Model {
         };
         updates.prepare(&mut factors, &spectra, options, &mut random);
 
-        watch.plan(iterations, 1.0);
-        let (mut sweeper, mut costs, began) = (Sweeper::new(&spectra, &watch), Vec::new(), Instant::now());
+        job.plan(iterations, 1.0);
+        let (mut sweeper, mut costs, began) = (Sweeper::new(&spectra, &job), Vec::new(), Instant::now());
         for index in 0..iterations {
             updates.iterate(&mut sweeper, &mut factors, index, iterations)?;
             costs.push(updates.cost(&mut sweeper, &factors)?);
-            watch.step()?;
+            job.step()?;
         }
         let iteration_time = began.elapsed() / iterations as u32;
 
@@ -132,10 +132,10 @@ impl Model {
     }
 
     /// Each source's image in each channel of a few seconds of audio.
-    pub(super) fn images(&self, channels: &[Vec<f32>], watch: &Watch) -> Result<Vec<Vec<Vec<f32>>>, Error> {
+    pub(super) fn images(&self, channels: &[Vec<f32>], job: &Job) -> Result<Vec<Vec<Vec<f32>>>, Error> {
         let modelled = self.only_channel.map_or(channels, |channel| &channels[channel..=channel]);
-        let spectra = self.analysis.spectra(modelled, watch)?;
-        let (mut sweeper, mut factors) = (Sweeper::new(&spectra, watch), self.factors.for_frames(&spectra));
+        let spectra = self.analysis.spectra(modelled, job)?;
+        let (mut sweeper, mut factors) = (Sweeper::new(&spectra, job), self.factors.for_frames(&spectra));
         for _ in 0..INFERENCE_STEPS {
             self.updates.infer(&mut sweeper, &mut factors)?;
         }
@@ -158,12 +158,12 @@ fn sizes(options: &Options, clustered: bool, mono: bool) -> (usize, usize) {
     (options.iterations.unwrap_or(iterations), options.bases.unwrap_or(bases_each * options.sources))
 }
 
-pub(super) fn excerpts(audio: &Audio, watch: &Watch) -> Result<Audio, Error> {
+pub(super) fn excerpts(audio: &Audio, job: &Job) -> Result<Audio, Error> {
     const BLOCK: usize = 1 << 16;
     let mut excerpts = Excerpts::new(audio.format())?;
     let frames = super::excerpts::block_length(&audio.channels, audio.format())?;
     for start in (0..frames).step_by(BLOCK) {
-        watch.check()?;
+        job.check()?;
         let block: Vec<&[f32]> =
             audio.channels.iter().map(|channel| &channel[start..frames.min(start + BLOCK)]).collect();
         excerpts.push(&block)?;
@@ -172,11 +172,11 @@ pub(super) fn excerpts(audio: &Audio, watch: &Watch) -> Result<Audio, Error> {
 }
 
 /// The loudest channel, if the others are multiples of it.
-fn only_channel(audio: &Audio, watch: &Watch) -> Result<Option<usize>, Error> {
+fn only_channel(audio: &Audio, job: &Job) -> Result<Option<usize>, Error> {
     let channels = &audio.channels;
-    let powers = watch.map(channels.len(), |m| mean_square(&channels[m..=m]))?;
+    let powers = job.map(channels.len(), |m| mean_square(&channels[m..=m]))?;
     let loudest = (0..channels.len()).max_by(|&a, &b| powers[a].total_cmp(&powers[b])).unwrap_or(0);
-    let explained = watch.map(channels.len(), |m| {
+    let explained = job.map(channels.len(), |m| {
         let products = channels[m].iter().zip(&channels[loudest]).map(|(&a, &b)| f64::from(a) * f64::from(b));
         (products.sum::<f64>() / audio.frames().max(1) as f64).powi(2) / powers[loudest].max(f64::MIN_POSITIVE)
     })?;

@@ -1,6 +1,9 @@
 //! Linear arithmetic on the rows of one frequency bin. A row holds one value for each frame.
 
-use crate::signal::simd::{LaneSource, Real, Simd, WIDEST, dispatch};
+use crate::signal::kernels::dot_with;
+use crate::signal::simd::{LaneSource, Simd, WIDEST, dispatch};
+use crate::spatial::gaussian::for_channels;
+use crate::spatial::lanes::{Column, store_column};
 
 /// Vectors kept in flight, to hide the latency of a multiply-add.
 const UNROLL: usize = 4;
@@ -45,50 +48,16 @@ fn weighted_sum(rows: &[f32], factors: &[f32], sum: &mut [f32], add: bool) {
 
 /// `products[r] = rows[r] · weights`.
 pub(super) fn dots(rows: &[f32], weights: &[f32], products: &mut [f32]) {
-    #[inline(always)]
-    fn kernel<S: Simd>(simd: S, rows: &[f32], weights: &[f32], products: &mut [f32]) {
-        let rows = S::as_simd_f32s(rows).0.as_chunks::<UNROLL>().0;
-        let weights = S::as_simd_f32s(weights).0.as_chunks::<UNROLL>().0;
-        for (row, product) in rows.chunks_exact(weights.len()).zip(products) {
-            let mut totals = [simd.splat_f32s(0.0); UNROLL];
-            for (values, weights) in row.iter().zip(weights) {
-                for ((total, &value), &weight) in totals.iter_mut().zip(values).zip(weights) {
-                    *total = simd.mul_add_e_f32s(value, weight, *total);
-                }
-            }
-            let [a, b, c, d] = totals;
-            *product = simd.reduce_sum_f32s(simd.add_f32s(simd.add_f32s(a, b), simd.add_f32s(c, d)));
-        }
-    }
-    dispatch!(|simd| kernel(simd, rows, weights, products));
+    dispatch!(|simd| for (row, product) in rows.chunks_exact(weights.len()).zip(products) {
+        *product = dot_with(simd, row, weights);
+    });
 }
 
-pub(super) fn dot(a: &[f32], b: &[f32]) -> f32 {
-    let mut product = [0.0];
-    dots(a, b, &mut product);
-    product[0]
-}
-
-/// The coordinates of x xᴴ (see `matrix`), from each channel's real and imaginary rows.
+/// The coordinates of x xᴴ, from each channel's real and imaginary rows.
 pub(super) fn outer(vectors: &[f32], width: usize, coordinates: &mut [f32]) {
-    let channels = vectors.len() / width / 2;
-    dispatch!(|simd| {
-        let root_two = simd.splat(std::f32::consts::SQRT_2);
-        for (m, row) in vectors.chunks_exact(2 * width).enumerate() {
-            for at in simd.steps(width) {
-                let (re, im) = (simd.load(row, at), simd.load(row, width + at));
-                re.fma(re, im * im).store(coordinates, m * width + at);
-            }
-        }
-        for (m, n, place) in super::matrix::pairs(channels) {
-            let (x, y) = (&vectors[2 * m * width..], &vectors[2 * n * width..]);
-            for at in simd.steps(width) {
-                let (a, b) = (simd.load(x, at) * root_two, simd.load(x, width + at) * root_two);
-                let (c, d) = (simd.load(y, at), simd.load(y, width + at));
-                a.fma(c, b * d).store(coordinates, place * width + at);
-                b.fma(c, -(a * d)).store(coordinates, (place + 1) * width + at);
-            }
-        }
+    for_channels!(vectors.len() / width / 2, |simd, bins| for at in simd.steps(width) {
+        bins.observe(Column::new(vectors, width, at));
+        store_column(bins.observed_outer(), coordinates, width, at);
     });
 }
 

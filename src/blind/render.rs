@@ -3,14 +3,19 @@
 use num_complex::Complex32;
 
 use super::Method;
+use super::bin::Bin;
 use super::factors::Factors;
-use super::matrix::{self, Matrix};
-use super::methods::itakura_saito;
-use super::planes::combine;
 use super::spectra::Analysis;
-use super::sweep::{Bin, Sweeper};
+use super::sweep::Sweeper;
 use crate::Error;
 use crate::signal::rows::Rows;
+use crate::signal::simd::LaneSource;
+use crate::spatial::gaussian::for_channels;
+use crate::spatial::lanes::Column;
+use crate::spatial::matrix;
+
+/// The steps by which `auto` moves each variance from the low-rank model towards what its own bin shows.
+const REFINEMENTS: usize = 2;
 
 /// What one source has of one bin.
 struct Image {
@@ -49,7 +54,7 @@ impl Renderer<'_> {
         for (channel, samples) in channels.iter().enumerate() {
             let mut transform = stft.forward(samples);
             for (bin, mut column) in transform.columns_mut().into_iter().enumerate() {
-                sweeper.watch.check()?;
+                sweeper.job.check()?;
                 let image = images.get(bin);
                 let mask = image.map_or(&above, |image| &image.mask);
                 column.iter_mut().zip(&mask[0]).for_each(|(value, mask)| *value *= mask);
@@ -60,7 +65,7 @@ impl Renderer<'_> {
                 }
             }
             signals.push(stft.inverse(transform.view(), samples.len()));
-            sweeper.watch.check()?;
+            sweeper.job.check()?;
         }
         Ok(signals)
     }
@@ -68,53 +73,36 @@ impl Renderer<'_> {
     /// Sawada Euclidean (32), or the Wiener filter of Sawada IS (28) and Ozerov (11) and 3.2.4. What
     /// that leaves to the noise is shared out by the mask, so that the sources sum to the input.
     fn image(&self, bin: &mut Bin, source: usize) -> Image {
-        let (width, size) = (bin.width(), bin.gaussian.inverse.count());
+        let (width, size) = (bin.width(), bin.size());
         let filters = size > 1 && self.method != Method::SawadaEu;
-        if filters && self.method == Method::Auto {
-            refine(bin);
-        }
-        let level = |c: usize| {
-            if filters { matrix::trace(&bin.spatial[c * size..][..size]) } else { 1.0 }
-        };
-        let mut sums = Rows::zeros(2, width);
-        combine(bin.variances, width, sums.flat_mut(), |all, c| {
-            if all == 1 || self.owners[c] == source { level(c) } else { 0.0 }
-        });
-        let mask = Rows::from_fn(1, width, |_, frame| sums[0][frame] / sums[1][frame].max(f32::MIN_POSITIVE));
-        let correction = filters.then(|| {
-            bin.solve();
-            let [mut total, mut part] = [(); 2].map(|()| Rows::zeros(bin.observed.count(), width));
-            for ((spatial, variances), &owner) in
-                bin.spatial.chunks(size).zip(bin.variances.chunks(width)).zip(self.owners)
-            {
-                let spatial = Matrix::load(spatial);
-                combine(bin.gaussian.solved.flat(), width, part.flat_mut(), |row, column| {
-                    let entry = spatial[(row / 2, column / 2)];
-                    [[entry.re, -entry.im], [entry.im, entry.re]][row % 2][column % 2] as f32
-                });
-                let owned = f32::from(owner == source);
-                for (total, part) in total.flat_mut().chunks_mut(width).zip(part.flat().chunks(width)) {
-                    for (((total, part), variance), mask) in total.iter_mut().zip(part).zip(variances).zip(&mask[0]) {
-                        *total += part * variance * (owned - mask);
+        let level = |spatial: &[f32]| if filters { matrix::trace(spatial) } else { 1.0 };
+        let levels: Vec<f32> = bin.spatial.chunks(size).map(level).collect();
+        let mut mask = Rows::zeros(1, width);
+        let mut correction = filters.then(|| Rows::zeros(bin.observed.count(), width));
+        for_channels!(bin.observed.count() / 2, |simd, frames| {
+            let mut variances = vec![simd.splat(0.0); levels.len()];
+            for at in simd.steps(width) {
+                let steps = if filters && self.method == Method::Auto { REFINEMENTS } else { 0 };
+                frames.observe(Column::new(bin.observed.flat(), width, at));
+                frames.refine(Column::new(bin.variances, width, at), &mut variances, bin.spatial, bin.noise, steps);
+                let [mut own, mut all] = [simd.splat(0.0); 2];
+                for ((&variance, &level), &owner) in variances.iter().zip(&levels).zip(self.owners) {
+                    own += variance * simd.splat(level * f32::from(owner == source));
+                    all += variance * simd.splat(level);
+                }
+                let share = own / all.max(simd.splat(f32::MIN_POSITIVE));
+                share.store(&mut mask[0], at);
+                let Some(correction) = &mut correction else { continue };
+                for (component, (&variance, &owner)) in variances.iter().zip(self.owners).enumerate() {
+                    let owned = simd.splat(f32::from(owner == source));
+                    for (row, part) in
+                        frames.image(variance * (owned - share), bin.spatial, component).iter().enumerate()
+                    {
+                        part.add_to(&mut correction[row], at);
                     }
                 }
             }
-            total
         });
         Image { mask, correction }
-    }
-}
-
-/// Moves each variance part of the way from the low-rank model to what its own bin and frame show.
-fn refine(bin: &mut Bin) {
-    let modelled = bin.variances.to_vec();
-    for _ in 0..2 {
-        itakura_saito::gradient(bin);
-        for (((variance, modelled), falling), rising) in
-            bin.variances.iter_mut().zip(&modelled).zip(&*bin.falling).zip(&*bin.rising)
-        {
-            *variance = modelled.sqrt() * (*variance * falling.max(0.0) / rising.max(f32::MIN_POSITIVE)).sqrt()
-                + 1e-4 * modelled;
-        }
     }
 }

@@ -1,8 +1,9 @@
 //! The observations: a multichannel spectrogram, stored bin by bin.
 
-use super::planes::{FRAME_STEP, dot};
-use super::watch::Watch;
+use super::planes::FRAME_STEP;
 use crate::Error;
+use crate::job::Job;
+use crate::signal::kernels::dot;
 use crate::signal::rows::Rows;
 use crate::signal::stft::Stft;
 
@@ -30,13 +31,12 @@ impl Analysis {
         Self { bins: stft.bins().min((HIGHEST_HZ / bin_hz) as usize), stft, bin_hz, gain }
     }
 
-    pub(super) fn spectra(&self, channels: &[Vec<f32>], watch: &Watch) -> Result<Spectra, Error> {
+    pub(super) fn spectra(&self, channels: &[Vec<f32>], job: &Job) -> Result<Spectra, Error> {
         let frames = self.stft.frames(channels[0].len());
-        let mut bins =
-            watch.map(self.bins, |_| Rows::zeros(2 * channels.len(), frames.next_multiple_of(FRAME_STEP)))?;
+        let mut bins = job.map(self.bins, |_| Rows::zeros(2 * channels.len(), frames.next_multiple_of(FRAME_STEP)))?;
         for (channel, samples) in channels.iter().enumerate() {
             let transform = self.stft.forward(samples);
-            watch.each(&mut bins, &|bin, rows| {
+            job.each(&mut bins, &|bin, rows| {
                 let [re, im] = rows.several_mut(2 * channel);
                 for ((re, im), value) in re.iter_mut().zip(im).zip(transform.column(bin)) {
                     (*re, *im) = (value.re * self.gain, value.im * self.gain);
@@ -45,7 +45,7 @@ impl Analysis {
             })?;
         }
         let levels =
-            watch.map(self.bins, |bin| dot(bins[bin].flat(), bins[bin].flat()) / (frames * channels.len()) as f32)?;
+            job.map(self.bins, |bin| dot(bins[bin].flat(), bins[bin].flat()) / (frames * channels.len()) as f32)?;
         let noise = levels.iter().map(|level| 1e-5 * level + 1e-7).collect();
         Ok(Spectra { bins, channels: channels.len(), frames, bin_hz: self.bin_hz, levels, noise })
     }

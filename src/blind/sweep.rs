@@ -7,11 +7,12 @@ use std::ops::Range;
 
 use ndarray::{Array2, Array3, ArrayView2, Axis, Zip, s};
 
-use super::factors::{Factors, TINY};
-use super::gaussian::Gaussian;
+use super::bin::Bin;
+use super::factors::Factors;
 use super::spectra::Spectra;
-use super::watch::Watch;
 use crate::Error;
+use crate::factorise::rules::Step;
+use crate::job::Job;
 use crate::signal::matmul::{multiply, multiply_add};
 use crate::signal::rows::Rows;
 
@@ -19,31 +20,6 @@ const WORKSPACES: usize = 16;
 
 /// Bins handled together: enough for an efficient matrix product, few enough to stay in cache.
 const BLOCK: usize = 16;
-
-/// One bin of a pass. `variances`, `falling` and `rising` hold a row for each component.
-pub(super) struct Bin<'a> {
-    pub(super) index: usize,
-    pub(super) frames: usize,
-    pub(super) observed: &'a Rows,
-    pub(super) spatial: &'a [f32],
-    pub(super) noise: f32,
-    pub(super) variances: &'a mut [f32],
-    /// The part of the gradient that asks for more variance.
-    pub(super) falling: &'a mut [f32],
-    /// The part that asks for less.
-    pub(super) rising: &'a mut [f32],
-    pub(super) gaussian: &'a mut Gaussian,
-}
-
-impl Bin<'_> {
-    pub(super) fn width(&self) -> usize {
-        self.observed.width()
-    }
-
-    pub(super) fn solve(&mut self) {
-        self.gaussian.solve(self.observed, self.spatial, self.variances, self.noise);
-    }
-}
 
 /// Fills a bin's `falling` and `rising` rows.
 pub(super) type Gradient<'a> = &'a (dyn Fn(&mut Bin) + Sync);
@@ -53,7 +29,7 @@ pub(super) struct Workspace {
     variances: Rows,
     /// Falling, then rising.
     parts: [Rows; 2],
-    gaussian: Gaussian,
+    scratch: [Rows; 3],
     /// Bases × frames, for each part.
     pub(super) sums: [Rows; 2],
 }
@@ -85,10 +61,10 @@ impl Workspace {
                 observed: &spectra.bins[index],
                 spatial: factors.spatial_at(index),
                 noise: factors.noise[index],
-                variances: &mut self.variances.flat_mut()[rows.clone()],
+                variances: &self.variances.flat()[rows.clone()],
                 falling: &mut falling.flat_mut()[rows.clone()],
                 rising: &mut rising.flat_mut()[rows],
-                gaussian: &mut self.gaussian,
+                scratch: &mut self.scratch,
             });
         }
     }
@@ -121,37 +97,16 @@ fn component_rows<'a>(rows: &'a Rows, factors: &Factors, bins: usize, component:
     rows.view().slice_move(s![component..bins * components; components, ..])
 }
 
-/// How far a multiplicative update goes.
-#[derive(Clone, Copy)]
-pub(super) enum Step {
-    /// The ratio of the gradient's falling part to its rising part.
-    Ratio,
-    /// The root of that ratio, which majorisation gives for Itakura-Saito.
-    Root,
-}
-
-impl Step {
-    #[inline(always)]
-    pub(super) fn apply(self, value: f32, falling: f32, rising: f32) -> f32 {
-        let ratio = falling.max(0.0) / rising.max(f32::MIN_POSITIVE);
-        let factor = match self {
-            Self::Ratio => ratio,
-            Self::Root => ratio.sqrt(),
-        };
-        (value * factor.min(1e6)).max(TINY)
-    }
-}
-
 pub(super) struct Sweeper<'a, 'w> {
     pub(super) spectra: &'a Spectra,
-    pub(super) watch: &'a Watch<'w>,
+    pub(super) job: &'a Job<'w>,
     workspaces: Vec<Option<Workspace>>,
 }
 
 impl<'a, 'w> Sweeper<'a, 'w> {
     /// Serves factors of one shape only.
-    pub(super) fn new(spectra: &'a Spectra, watch: &'a Watch<'w>) -> Self {
-        Self { spectra, watch, workspaces: (0..WORKSPACES).map(|_| None).collect() }
+    pub(super) fn new(spectra: &'a Spectra, job: &'a Job<'w>) -> Self {
+        Self { spectra, job, workspaces: (0..WORKSPACES).map(|_| None).collect() }
     }
 
     /// Calls `work` for each block of bins, and returns the results in the order of the bins.
@@ -160,22 +115,23 @@ impl<'a, 'w> Sweeper<'a, 'w> {
         factors: &Factors,
         work: &(dyn Fn(&mut Workspace, Range<usize>) -> T + Sync),
     ) -> Result<Vec<T>, Error> {
-        let (spectra, watch) = (self.spectra, self.watch);
+        let (spectra, job) = (self.spectra, self.job);
         let (bins, width, components) = (spectra.bins.len(), spectra.width(), factors.components());
         // A component for each basis gains nothing from large blocks, and they would spill the cache.
         let block = if components > crate::MAX_SOURCES { 4 } else { BLOCK };
         let blocks = bins.div_ceil(block);
         let mut tasks: Vec<_> = self.workspaces.iter_mut().map(|workspace| (workspace, Vec::new())).collect();
-        watch.each(&mut tasks, &|task, (workspace, results)| {
+        job.each(&mut tasks, &|task, (workspace, results)| {
             let rows = || Rows::zeros(block * components, width);
             let workspace = workspace.get_or_insert_with(|| Workspace {
                 variances: rows(),
                 parts: [rows(), rows()],
-                gaussian: Gaussian::new(spectra.channels, width),
+                scratch: [spectra.coordinates(), spectra.coordinates(), 2 * spectra.channels]
+                    .map(|count| Rows::zeros(count, width)),
                 sums: [(); 2].map(|()| Rows::zeros(factors.bases.ncols(), width)),
             });
             for index in task * blocks / WORKSPACES..(task + 1) * blocks / WORKSPACES {
-                watch.check()?;
+                job.check()?;
                 results.push(work(workspace, index * block..bins.min((index + 1) * block)));
             }
             Ok(())

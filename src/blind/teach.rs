@@ -1,7 +1,7 @@
 //! Makes a preset from sources that were found blindly.
 
-use super::watch::Watch;
 use super::{Model, Options, apply, model, source_name};
+use crate::job::Job;
 use crate::{Audio, Error, Example, Learned, Lesson, Progress};
 
 /// Finds the sources in `mixture` and learns a preset that separates them live.
@@ -18,7 +18,7 @@ impl Model {
     /// The warnings are those of the lesson alone.
     pub fn learn(&self, mixture: &Audio, progress: Progress) -> Result<Learned, Error> {
         const SEPARATING: f32 = 0.15;
-        let excerpts = model::excerpts(mixture, &Watch::new(progress))?;
+        let excerpts = model::excerpts(mixture, &Job::new(progress))?;
         if excerpts.frames() == 0 {
             return Err(Error::Invalid("the recording is silent, so there are no sources to find".into()));
         }
@@ -30,7 +30,7 @@ impl Model {
             let mut example = Example::new();
             example.push(stem.sample_rate, &stem.channels)?;
             lesson.teach(&source_name(source), example)?;
-            crate::error::report(progress, SEPARATING)?;
+            Job::new(progress).report(SEPARATING)?;
         }
         lesson.tuned(&mut |done| progress(SEPARATING + done * (1.0 - SEPARATING)))
     }

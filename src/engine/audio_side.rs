@@ -7,11 +7,10 @@ use std::time::Instant;
 use super::Controller;
 use super::link::{AudioEnds, Note};
 use super::remix::Remix;
-use super::telemetry::{Painter, peak};
+use super::telemetry::{SpectrogramFeed, peak};
 use crate::separator::Separator;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
-use crate::signal::transform::hop;
 use crate::{Format, Latency, MAX_SOURCES, Settings};
 
 /// The time between rounds of adaptation.
@@ -45,16 +44,16 @@ pub struct Engine {
     separator: Separator,
     remix: Remix,
     ends: AudioEnds,
-    painter: Painter,
+    spectrogram: SpectrogramFeed,
     epoch: u64,
     rounds: u64,
-    frames_since_round: usize,
+    samples_since_round: usize,
     /// Whether the latest round's result is still held back.
     awaiting: bool,
     capture: Option<usize>,
     /// What the worker was last told, if anything.
     capture_told: Option<Option<usize>>,
-    frames_captured: usize,
+    samples_captured: usize,
     /// This hop of the teacher, in up to two channels.
     teacher: Rows,
 }
@@ -100,7 +99,7 @@ impl Engine {
         pace: Pace,
         settings: Settings,
         ends: AudioEnds,
-        painter: Painter,
+        spectrogram: SpectrogramFeed,
     ) -> Self {
         let mut engine = Self {
             controller,
@@ -110,15 +109,15 @@ impl Engine {
             separator: Separator::new(format, settings.within_limits()),
             remix: Remix::new(format),
             ends,
-            painter,
+            spectrogram,
             epoch: 0,
             rounds: 0,
-            frames_since_round: 0,
+            samples_since_round: 0,
             awaiting: false,
             capture: None,
             capture_told: None,
-            frames_captured: 0,
-            teacher: Rows::zeros(2, hop(Latency::Studio, format.sample_rate)),
+            samples_captured: 0,
+            teacher: Rows::zeros(2, Latency::Studio.timing(format.sample_rate).hop),
         };
         engine.set_settings(settings);
         engine
@@ -145,14 +144,14 @@ impl Engine {
     /// added. The next change ends the capture and starts learning, and so do two minutes.
     pub fn set_capture(&mut self, source: Option<usize>) {
         if source != self.capture {
-            (self.capture, self.frames_captured) = (source, 0);
+            (self.capture, self.samples_captured) = (source, 0);
             self.tell_capture();
         }
     }
 
     /// The exact delay of the output.
     pub fn latency_frames(&self) -> usize {
-        self.separator.latency()
+        self.separator.timing().delay
     }
 
     /// The number of sources that the last block played with.
@@ -169,7 +168,7 @@ impl Engine {
     /// Forgets the audio and the adaptation, so that it behaves like a new engine.
     pub fn restart(&mut self) {
         self.clear();
-        (self.epoch, self.frames_since_round, self.awaiting) = (self.epoch + 1, 0, false);
+        (self.epoch, self.samples_since_round, self.awaiting) = (self.epoch + 1, 0, false);
     }
 
     /// Separates one block of any length, one slice for each channel. `output` is called with
@@ -218,12 +217,12 @@ impl Engine {
         }
     }
 
-    fn frames_in(&self, seconds: f32) -> usize {
+    fn samples_in(&self, seconds: f32) -> usize {
         (seconds * self.format.sample_rate as f32) as usize
     }
 
     fn finish_hop(&mut self) {
-        let (hop, channels) = (self.separator.hop(), 0..self.format.channels);
+        let (hop, channels) = (self.separator.timing().hop, 0..self.format.channels);
         let hop_seconds = hop as f32 / self.format.sample_rate as f32;
         let peaks = std::array::from_fn(|meter| {
             let samples = |channel: usize| match meter.checked_sub(MAX_SOURCES) {
@@ -235,7 +234,7 @@ impl Engine {
         });
         self.controller.shared().telemetry.meter(peaks, hop_seconds);
         self.post_hop(hop);
-        if self.awaiting && self.frames_since_round >= self.frames_in(DELAY_SECONDS) {
+        if self.awaiting && self.samples_since_round >= self.samples_in(DELAY_SECONDS) {
             self.await_round();
         }
         self.take_models();
@@ -244,7 +243,7 @@ impl Engine {
         let audition = Some(shared.audition.load(Relaxed)).filter(|&basis| basis < model.basis_count());
         self.remix.set_auditioning(audition.is_some());
         self.separator.advance(model, audition);
-        self.painter.paint(&shared.telemetry, &self.separator, model, hop_seconds);
+        self.spectrogram.push(&shared.telemetry, &self.separator, model, hop_seconds);
         shared.telemetry.time(start.elapsed().as_secs_f32() / hop_seconds, hop_seconds);
     }
 
@@ -257,22 +256,22 @@ impl Engine {
 
     /// The capture, unless it has run out of time.
     fn live_capture(&self) -> Option<usize> {
-        self.capture.filter(|_| self.frames_captured < self.frames_in(LONGEST_CAPTURE_SECONDS))
+        self.capture.filter(|_| self.samples_captured < self.samples_in(LONGEST_CAPTURE_SECONDS))
     }
 
-    fn post_hop(&mut self, frames: usize) {
+    fn post_hop(&mut self, samples: usize) {
         self.tell_capture();
         let (adapt, capturing) = (self.separator.settings().adapt, self.live_capture().is_some());
         let has_input = adapt || self.controller.shared().listening.load(Relaxed);
-        self.frames_since_round += frames;
-        self.frames_captured += if capturing { frames } else { 0 };
-        let is_due = self.frames_since_round >= self.frames_in(ROUND_SECONDS);
+        self.samples_since_round += samples;
+        self.samples_captured += if capturing { samples } else { 0 };
+        let is_due = self.samples_since_round >= self.samples_in(ROUND_SECONDS);
         if is_due {
-            self.frames_since_round = 0;
+            self.samples_since_round = 0;
         }
         if has_input || capturing {
             let teacher_channels = if capturing { self.teacher.count() } else { 0 };
-            self.post(Note { frames, has_input, teacher_channels, adapt, ..self.note() }, is_due);
+            self.post(Note { samples, has_input, teacher_channels, adapt, ..self.note() }, is_due);
         }
     }
 
@@ -291,7 +290,7 @@ impl Engine {
     fn note(&self) -> Note {
         let capture = self.live_capture();
         Note {
-            frames: 0,
+            samples: 0,
             has_input: false,
             teacher_channels: 0,
             adapt: false,
@@ -305,7 +304,7 @@ impl Engine {
     /// Says whether the note fitted the ring.
     fn post(&mut self, mut note: Note, asks_for_round: bool) -> bool {
         let input_channels = if note.has_input { self.format.channels } else { 0 };
-        let needed = note.frames * (input_channels + note.teacher_channels);
+        let needed = note.samples * (input_channels + note.teacher_channels);
         while self.ends.notes.is_full() || self.ends.samples.slots() < needed {
             if self.pace == Pace::Live || self.ends.notes.is_abandoned() {
                 return false;
@@ -316,7 +315,7 @@ impl Engine {
         let AudioEnds { notes, samples, .. } = &mut self.ends;
         let input = (0..input_channels).map(|channel| self.separator.input(channel));
         for channel in input.chain((0..note.teacher_channels).map(|channel| &self.teacher[channel])) {
-            let _ = samples.push_entire_slice(&channel[..note.frames]);
+            let _ = samples.push_entire_slice(&channel[..note.samples]);
         }
         if asks_for_round {
             (self.rounds, self.awaiting) = (self.rounds + 1, true);

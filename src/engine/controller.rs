@@ -6,10 +6,10 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::state::{Recording, Shared, Task};
-use super::telemetry::{COLUMNS_AHEAD, Painter};
+use super::telemetry::{COLUMNS_AHEAD, SpectrogramFeed};
 use super::worker::{self, Command};
 use super::{Column, Engine, Meters, Pace, Status, Tuning, WorkerHealth, link};
-use crate::model::Model;
+use crate::model::PresetModel;
 use crate::{Error, Example, Format, MAX_SOURCES, MIN_SOURCES, Preset, Settings, SourceKind};
 
 const STALLED_AFTER: Duration = Duration::from_secs(1);
@@ -96,7 +96,7 @@ impl Controller {
     /// with the model that it has, but gets no more.
     pub fn engine(&self, format: Format, pace: Pace, settings: Settings) -> Result<Engine, Error> {
         format.check()?;
-        let (painter, columns) = Painter::new(format.sample_rate);
+        let (spectrogram, columns) = SpectrogramFeed::new(format.sample_rate);
         let mut state = self.shared().lock();
         state.reset_adaptation();
         let id = state.outlet.as_ref().map_or(1, |outlet| outlet.engine + 1);
@@ -105,7 +105,7 @@ impl Controller {
         self.send(Command::Connect(inlet));
         drop(state);
         self.shared().progressed.notify_all();
-        Ok(Engine::new(self.clone(), id, format, pace, settings, ends, painter))
+        Ok(Engine::new(self.clone(), id, format, pace, settings, ends, spectrogram))
     }
 
     /// Restores a saved model. It is in place for the engine's next sample. Lessons in progress and
@@ -127,10 +127,11 @@ impl Controller {
     /// Changes the taught model, in a way that can be undone. It is heard at once.
     pub fn edit(&self, edit: Edit) -> Result<(), Error> {
         let (shared, state) = (self.shared(), &mut *self.shared().lock());
-        let (mut taught, mut adapted) = (Model::clone(&state.taught.0), Model::clone(&state.adapted.0));
+        let (mut taught, mut adapted) = (PresetModel::clone(&state.taught.0), PresetModel::clone(&state.adapted.0));
         let sources = taught.sources.len();
-        let mut on_both =
-            |change: &dyn Fn(&mut Model) -> Result<(), Error>| change(&mut taught).and_then(|()| change(&mut adapted));
+        let mut on_both = |change: &dyn Fn(&mut PresetModel) -> Result<(), Error>| {
+            change(&mut taught).and_then(|()| change(&mut adapted))
+        };
         match edit {
             Edit::Replace(preset) => {
                 shared.cancel(state);

@@ -9,7 +9,7 @@ use thread_priority::{ThreadPriority, set_current_thread_priority};
 
 use super::state::{Shared, State, Task, name_for};
 use super::{Activity, Tuning};
-use crate::model::Model;
+use crate::model::PresetModel;
 use crate::model::source::unused_name;
 use crate::{Error, Learned, Lesson, Pace, Preset};
 
@@ -115,14 +115,11 @@ fn run_task(shared: &Shared, task: &Arc<Task>, mut lesson: Lesson, preset: &Pres
         state.learning = state.activity_of(task, done);
         ControlFlow::Continue(())
     };
-    let go_on = || {
-        if is_wanted(&shared.lock()) { Ok(()) } else { Err(Error::Cancelled) }
-    };
     let result = match &**task {
         Task::Teach { source, example } => {
-            lesson.teach(&name_for(preset, *source), example.clone()).and_then(|()| lesson.quick_unless(&go_on))
+            lesson.teach(&name_for(preset, *source), example.clone()).and_then(|()| lesson.quick_with(&mut progress))
         }
-        Task::AddRest => lesson.add_rest().and_then(|()| lesson.quick_unless(&go_on)),
+        Task::AddRest => lesson.add_rest().and_then(|()| lesson.quick_with(&mut progress)),
         Task::Discover { sources, mixture } => {
             crate::blind::learn(mixture, &crate::blind::Options::new(*sources), &mut progress)
         }
@@ -173,7 +170,7 @@ fn tune(shared: &Shared, source: usize, lesson: &Lesson, structure: u64) {
 
 /// Plays what was learned, under the names that the sources have by now.
 fn adopt(shared: &Shared, state: &mut State, learned: Learned) {
-    let mut model = Model::clone(&learned.preset.0);
+    let mut model = PresetModel::clone(&learned.preset.0);
     let mut names: Vec<String> = state.taught.sources().iter().map(|source| source.name.clone()).collect();
     for added in model.sources.iter().skip(names.len()) {
         names.push(unused_name(&added.name, names.iter().map(String::as_str)));

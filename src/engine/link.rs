@@ -13,8 +13,8 @@ const MOST_NOTES_A_SECOND: usize = 400;
 /// that does not fit the ring loses only its audio.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Note {
-    /// The ring holds this many frames of each input channel, then of each teacher channel.
-    pub(super) frames: usize,
+    /// The ring holds this many samples of each input channel, then of each teacher channel.
+    pub(super) samples: usize,
     pub(super) has_input: bool,
     pub(super) teacher_channels: usize,
     pub(super) adapt: bool,

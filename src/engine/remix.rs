@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::separator::{AUDITION, Separator};
+use crate::separator::Separator;
+use crate::separator::framing::AUDITION;
 use crate::signal::rows::Rows;
-use crate::signal::transform::hop;
 use crate::{Format, Latency, MAX_SOURCES};
 
 /// How long a gain takes to reach a new value.
@@ -51,7 +51,7 @@ impl Remix {
             ramps: std::array::from_fn(|output| Ramp::at(f32::from(output != AUDITION))),
             ramp_frames: (RAMP_SECONDS * format.sample_rate as f32) as usize,
             started: false,
-            samples: Rows::zeros(format.channels, hop(Latency::Studio, format.sample_rate)),
+            samples: Rows::zeros(format.channels, Latency::Studio.timing(format.sample_rate).hop),
         }
     }
 
@@ -95,8 +95,10 @@ impl Remix {
         for channel in 0..self.samples.count() {
             let remix = &mut self.samples[channel][place.clone()];
             remix.fill(0.0);
-            for (output, ramp) in self.ramps.iter().enumerate().filter(|&(output, _)| separator.is_ringing(output)) {
-                let pairs = remix.iter_mut().zip(&separator.output(output, channel)[place.clone()]);
+            for (output, ramp) in
+                self.ramps.iter().enumerate().filter(|&(output, _)| separator.outputs.is_ringing(output))
+            {
+                let pairs = remix.iter_mut().zip(&separator.outputs.output(output, channel)[place.clone()]);
                 if ramp.frames_left == 0 {
                     pairs.for_each(|(sum, sample)| *sum += sample * ramp.target);
                 } else {

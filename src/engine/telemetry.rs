@@ -11,7 +11,7 @@ use crate::MAX_SOURCES;
 use crate::model::MAX_BASES;
 use crate::separator::Separator;
 use crate::separator::playable::Playable;
-use crate::signal::transform::Reach;
+use crate::signal::transform::WindowSize;
 
 /// How long a level takes to fall to 37%.
 const RELEASE_SECONDS: f32 = 0.25;
@@ -66,21 +66,21 @@ pub(super) fn peak(samples: &[f32]) -> f32 {
 }
 
 /// Makes the spectrogram's columns and the bases' activity.
-pub(super) struct Painter {
+pub(super) struct SpectrogramFeed {
     columns: rtrb::Producer<Column>,
-    /// The bins of each row, on [`Reach::Timbre`] and on [`Reach::Room`].
+    /// The bins of each row, for each [`WindowSize`].
     rows: [Vec<Range<usize>>; 2],
     seconds_waited: f32,
 }
 
-impl Painter {
+impl SpectrogramFeed {
     pub(super) fn new(sample_rate: u32) -> (Self, rtrb::Consumer<Column>) {
-        let rows = [Reach::Timbre, Reach::Room].map(|reach| {
+        let rows = WindowSize::ALL.map(|size| {
             let half_row = (Column::row_hz(1) / Column::row_hz(0)).sqrt();
-            let bin = |hz: f32| (f64::from(hz) / reach.bin_hz(sample_rate)).round() as usize;
+            let bin = |hz: f32| (f64::from(hz) / size.bin_hz(sample_rate)).round() as usize;
             let bins = |row: usize| {
                 let (first, end) = (bin(Column::row_hz(row) / half_row), bin(Column::row_hz(row) * half_row));
-                first.min(reach.bins(sample_rate))..end.max(first + 1).min(reach.bins(sample_rate))
+                first.min(size.bins(sample_rate))..end.max(first + 1).min(size.bins(sample_rate))
             };
             (0..Column::ROWS).map(bins).collect()
         });
@@ -89,13 +89,14 @@ impl Painter {
     }
 
     /// Follows each frame.
-    pub(super) fn paint(&mut self, telemetry: &Telemetry, separator: &Separator, model: &Playable, hop_seconds: f32) {
+    pub(super) fn push(&mut self, telemetry: &Telemetry, separator: &Separator, model: &Playable, hop_seconds: f32) {
         self.seconds_waited += hop_seconds;
         if self.seconds_waited < Column::SECONDS - hop_seconds / 2.0 {
             return;
         }
         self.seconds_waited = 0.0;
-        let weights = separator.reach.map_or(&[][..], |_| &separator.frame.timbre.pass.weights[0]);
+        let estimate = separator.pipeline.estimate();
+        let weights = estimate.map_or(&[][..], |estimate| estimate.weights);
         let scale = (peak(weights) + 1e-30).recip();
         for (basis, activity) in telemetry.activity[..model.basis_count()].iter().enumerate() {
             let now = weights.get(basis).map_or(0.0, |weight| weight * scale);
@@ -107,15 +108,15 @@ impl Painter {
         }
         telemetry.columns_wanted.store(wanted - 1, Relaxed);
         let mut column = Column { power: [[0.0; Column::ROWS]; MAX_SOURCES] };
-        if let Some(reach) = separator.reach {
-            let (spectra, windows) = separator.frame.spectra(model, separator.settings().latency, reach);
+        if estimate.is_some() {
+            let (size, images) = separator.pipeline.images();
+            let windows = model.windows(size, separator.settings().latency);
             // A root-Hann window of n samples gives a full-scale sine a magnitude of n / π.
-            let parts = spectra.input.count();
+            let parts = images.count() / MAX_SOURCES;
             let scale = (std::f32::consts::PI / windows.analysis.len() as f32).powi(2) * 2.0 / parts as f32;
             for (source, rows) in column.power.iter_mut().enumerate().take(model.source_count()) {
-                let power =
-                    |bin: usize| (0..parts).map(|part| spectra.images[source * parts + part][bin].powi(2)).sum::<f32>();
-                for (row, bins) in rows.iter_mut().zip(&self.rows[reach as usize]) {
+                let power = |bin: usize| (0..parts).map(|part| images[source * parts + part][bin].powi(2)).sum::<f32>();
+                for (row, bins) in rows.iter_mut().zip(&self.rows[size as usize]) {
                     *row = scale * bins.clone().map(power).fold(0.0, f32::max);
                 }
             }

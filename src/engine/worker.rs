@@ -102,9 +102,9 @@ impl Worker {
     fn read(&mut self, inlet: &mut Inlet, note: Note) {
         let (format, shared) = (inlet.format, self.shared.clone());
         let input_channels = if note.has_input { format.channels } else { 0 };
-        self.samples.resize(note.frames * (input_channels + note.teacher_channels), 0.0);
+        self.samples.resize(note.samples * (input_channels + note.teacher_channels), 0.0);
         inlet.samples.pop_entire_slice(&mut self.samples).expect("samples are pushed before their note");
-        let channels: Vec<&[f32]> = self.samples.chunks(note.frames.max(1)).collect();
+        let channels: Vec<&[f32]> = self.samples.chunks(note.samples.max(1)).collect();
         let (input, teacher) = channels.split_at(input_channels);
 
         let mut state = shared.lock();

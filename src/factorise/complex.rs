@@ -6,10 +6,10 @@ use ndarray::{Array2, ArrayView2, Axis, Zip, s};
 use num_complex::Complex32;
 
 use super::factors::complex_data;
-use super::kernels::product;
-use super::rules::{Pull, Sparsity, aim, multiply, split_lengths, subtract_source};
+use super::rules::{Pull, Sparsity, aim, multiplicative_update, split_lengths, subtract_source};
 use super::{Factors, Options, Phases, Stft, flat, flat_mut, require};
 use crate::Error;
+use crate::signal::matmul::product;
 
 /// The STFT consistency term (King, 4.27): γ times each source's squared distance from the STFT of
 /// any real signal.
@@ -109,8 +109,8 @@ fn run(
 ) -> Result<Vec<f64>, Error> {
     let data = complex_data(data)?;
     phases.prepare(data.dim(), factors)?;
-    let mut fit = Fit { data: data.view(), factors, phases, consistency, sparsity: options.penalty()? };
-    let step = |fit: &mut Fit| {
+    let mut fit = ComplexProblem { data: data.view(), factors, phases, consistency, sparsity: options.penalty()? };
+    let step = |fit: &mut ComplexProblem| {
         fit.update(Factor::Weights, options.learn_phases);
         if options.learn_bases {
             fit.update(Factor::Bases, false);
@@ -125,7 +125,7 @@ enum Factor {
     Bases,
 }
 
-struct Fit<'a> {
+struct ComplexProblem<'a> {
     data: ArrayView2<'a, Complex32>,
     factors: &'a mut Factors,
     phases: &'a mut Phases,
@@ -133,7 +133,7 @@ struct Fit<'a> {
     sparsity: Sparsity,
 }
 
-impl Fit<'_> {
+impl ComplexProblem<'_> {
     /// The data less the model, and the sum of the sources' magnitudes.
     fn residual(&self) -> (Array2<Complex32>, Array2<f32>) {
         let (mut residual, mut total) = (self.data.to_owned(), Array2::zeros(self.data.dim()));
@@ -178,13 +178,13 @@ impl Fit<'_> {
                     let mut denominators = product(positive.view(), bases.t());
                     self.sparsity.add_gradient(flat(&updated), flat_mut(&mut denominators));
                     let numerators = product(negative.view(), bases.t());
-                    multiply(flat_mut(&mut updated), flat(&numerators), flat(&denominators), 1.0);
+                    multiplicative_update(flat_mut(&mut updated), flat(&numerators), flat(&denominators), 1.0);
                     weights.assign(&updated);
                 }
                 Factor::Bases => {
                     let [numerators, denominators] =
                         [&negative, &positive].map(|part| product(weights.t(), part.view()));
-                    multiply(flat_mut(&mut bases), flat(&numerators), flat(&denominators), 1.0);
+                    multiplicative_update(flat_mut(&mut bases), flat(&numerators), flat(&denominators), 1.0);
                 }
             }
         }

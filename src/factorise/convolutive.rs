@@ -5,11 +5,11 @@ use std::ops::Range;
 use ndarray::{Array2, Array3, ArrayView2, Axis, s};
 
 use super::factors::{around_one, check_shapes, prepare_factor, real_data};
-use super::kernels::product;
-use super::rules::{Beta, Sparsity, multiply};
+use super::rules::{Beta, Sparsity, multiplicative_update};
 use super::{Options, flat, flat_mut, require};
 use crate::Error;
 use crate::signal::matmul;
+use crate::signal::matmul::product;
 
 /// How [`convolutive`] updates its factors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,7 +99,7 @@ pub fn convolutive(
     prepare_factor(&mut factors.weights, "weights")?;
 
     let beta = if rule == Convolutive::Kl { 1.0 } else { 2.0 };
-    let mut fit = Fit {
+    let mut fit = ConvolutiveProblem {
         data: data.view(),
         beta: Beta::new(beta, data.mean().unwrap_or(0.0)),
         sparsity: options.penalty()?,
@@ -108,7 +108,7 @@ pub fn convolutive(
         positive: Array2::ones(data.dim()),
         factors,
     };
-    let step = |fit: &mut Fit| {
+    let step = |fit: &mut ConvolutiveProblem| {
         fit.update_weights(rule != Convolutive::Snmf2d);
         if options.learn_bases {
             (0..lags).for_each(|lag| fit.update_bases(lag));
@@ -119,7 +119,7 @@ pub fn convolutive(
     })
 }
 
-struct Fit<'a> {
+struct ConvolutiveProblem<'a> {
     data: ArrayView2<'a, f32>,
     beta: Beta,
     sparsity: Sparsity,
@@ -130,7 +130,7 @@ struct Fit<'a> {
     positive: Array2<f32>,
 }
 
-impl Fit<'_> {
+impl ConvolutiveProblem<'_> {
     /// The split floors the model, which is Wang's projection (18).
     fn split(&mut self) {
         self.negative.assign(&self.model);
@@ -152,7 +152,7 @@ impl Fit<'_> {
         });
         let update = |weights: &mut Array2<f32>, numerators: &Array2<f32>, mut denominators: Array2<f32>| {
             self.sparsity.add_gradient(flat(weights), flat_mut(&mut denominators));
-            multiply(flat_mut(weights), flat(numerators), flat(&denominators), 1.0);
+            multiplicative_update(flat_mut(weights), flat(numerators), flat(&denominators), 1.0);
         };
         let add =
             |sum: &mut Array2<f32>, term: &Array2<f32>| sum.slice_mut(s![..term.nrows(), ..]).scaled_add(1.0, term);
@@ -192,7 +192,7 @@ impl Fit<'_> {
             product(weights.t(), self.positive.slice(s![lag.., ..]))
         };
         let before = bases.to_owned();
-        multiply(flat_mut(&mut bases), flat(&numerators), flat(&denominators), 1.0);
+        multiplicative_update(flat_mut(&mut bases), flat(&numerators), flat(&denominators), 1.0);
         matmul::multiply_add(self.model.slice_mut(s![lag.., ..]), weights, (&bases - &before).view());
     }
 }

@@ -8,10 +8,10 @@ use num_complex::Complex32;
 use rayon::prelude::*;
 
 use super::factors::{check_shapes, complex_data, prepare_factor, standardise};
-use super::kernels::dot;
 use super::rules::{ComplexBases, SimplexFit, aim, normalise, subtract_source};
 use super::{Factors, Nmf, Options, Phases, Plca, Simplex, flat, flat_mut, nmf, plca, require};
 use crate::Error;
+use crate::signal::kernels::dot;
 use crate::signal::rows::Rows;
 
 /// The cost between the data and the model on the simplex (King, 5.4.2).

@@ -5,9 +5,9 @@ use std::ops::Range;
 use ndarray::{Array, Array2, ArrayView, ArrayView2, CowArray, Dimension, Ix2, s};
 use num_complex::Complex32;
 
-use super::kernels::product;
 use super::require;
 use crate::Error;
+use crate::signal::matmul::product;
 
 /// The two factors of a model. The bases are complex only for [`cplca_fixed`](super::cplca_fixed).
 #[derive(Clone, Debug, PartialEq)]

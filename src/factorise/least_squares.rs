@@ -4,7 +4,7 @@ use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
 use ndarray::{Array2, ArrayView2};
 
-use super::kernels::product;
+use crate::signal::matmul::product;
 
 /// Added to the Gram matrix's diagonal, in proportion, so that equal rows still give an answer.
 const RIDGES: [f64; 3] = [1e-6, 1e-4, 1e-1];

@@ -51,7 +51,6 @@ mod complex;
 mod convolutive;
 mod cplca;
 mod factors;
-pub(crate) mod kernels;
 mod least_squares;
 mod multiplicative;
 mod nmf;

@@ -6,10 +6,10 @@
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
 use rayon::prelude::*;
 
-use super::kernels::product;
-use super::rules::{Beta, Sparsity, multiply};
+use super::rules::{Beta, Sparsity, multiplicative_update};
 use super::tile::{PANEL, Panels, TILE};
 use super::{Factors, flat};
+use crate::signal::matmul::product;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
 
@@ -95,7 +95,7 @@ fn update(
         if let Some(sparsity) = sparsity {
             sparsity.add_gradient(values.flat(), denominators.flat_mut());
         }
-        multiply(values.flat_mut(), numerators.flat(), denominators.flat(), beta.step());
+        multiplicative_update(values.flat_mut(), numerators.flat(), denominators.flat(), beta.step());
         part.assign(&values.view().slice(used).t());
     };
     Vec::from_iter(tiles.iter().zip(factor.axis_chunks_iter_mut(Axis(0), TILE)))

@@ -3,10 +3,10 @@
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 use super::factors::real_data;
-use super::kernels::product;
 use super::rules::{Beta, normalise, rescale};
 use super::{Factors, Options, flat, flat_mut, require};
 use crate::Error;
+use crate::signal::matmul::product;
 
 /// PLCA's two generative models. In both, a basis is a distribution P(f | k) over the bins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,10 +56,10 @@ pub fn plca(data: ArrayView2<f32>, factors: &mut Factors, form: Plca, options: &
 
     let basis_sums = normalise_rows(&mut factors.bases);
     let counts = &factors.weights * &basis_sums;
-    let mut model = Model { factors, form, prior: observed.sum_axis(Axis(1)) };
+    let mut model = Distributions { factors, form, prior: observed.sum_axis(Axis(1)) };
     model.set_counts(counts);
 
-    let step = |model: &mut Model| {
+    let step = |model: &mut Distributions| {
         let mut counts = model.joint();
         let bases = &mut model.factors.bases;
         let mut ratios = product(counts.view(), bases.view());
@@ -79,13 +79,13 @@ pub fn plca(data: ArrayView2<f32>, factors: &mut Factors, form: Plca, options: &
     Ok(PlcaFit { prior: model.prior, costs })
 }
 
-struct Model<'a> {
+struct Distributions<'a> {
     factors: &'a mut Factors,
     form: Plca,
     prior: Array1<f32>,
 }
 
-impl Model<'_> {
+impl Distributions<'_> {
     /// P(t, k).
     fn joint(&self) -> Array2<f32> {
         let across = if self.form == Plca::Symmetric { Axis(0) } else { Axis(1) };

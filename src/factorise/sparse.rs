@@ -6,8 +6,9 @@
 use ndarray::s;
 
 use super::rules::{self, Beta};
+use crate::signal::kernels::{dot, scale};
 use crate::signal::matmul::multiply;
-use crate::signal::rows::{Rows, dot, sum};
+use crate::signal::rows::{Rows, sum};
 use crate::signal::simd::dispatch;
 
 /// Fits `frames` (frames × bands) as weights times bases.
@@ -53,7 +54,7 @@ impl<'a> SparseNmf<'a> {
         let denominators: Vec<f32> =
             (0..count).map(|basis| dispatch!(|simd| sum(simd, &self.bases[basis])) + self.sparsity).collect();
         for frame in 0..self.weights.count() {
-            rules::multiply(&mut self.weights[frame][..count], &self.by_weight[frame], &denominators, 1.0);
+            rules::multiplicative_update(&mut self.weights[frame][..count], &self.by_weight[frame], &denominators, 1.0);
         }
     }
 
@@ -63,7 +64,7 @@ impl<'a> SparseNmf<'a> {
         multiply(self.by_basis.view_mut(), weights.slice(s![.., ..self.bases.count()]).t(), self.ratio.view());
         for (basis, usage) in weights.sum_axis(ndarray::Axis(0)).into_iter().take(self.bases.count()).enumerate() {
             let (values, wanted) = (&mut self.bases[basis], &self.by_basis[basis]);
-            let (along_used, along_wanted) = dispatch!(|simd| (usage * sum(simd, values), dot(simd, values, wanted)));
+            let (along_used, along_wanted) = (usage * dispatch!(|simd| sum(simd, values)), dot(values, wanted));
             for (value, wanted) in values.iter_mut().zip(wanted) {
                 *value *= (wanted + *value * along_used + 1e-20) / (usage + *value * along_wanted + 1e-20);
             }
@@ -84,8 +85,7 @@ impl<'a> SparseNmf<'a> {
 }
 
 pub(crate) fn scale_to_unit_length(values: &mut [f32]) {
-    let scale = (dispatch!(|simd| dot(simd, values, values)) + 1e-36).sqrt().recip();
-    values.iter_mut().for_each(|value| *value *= scale);
+    scale(values, (dot(values, values) + 1e-36).sqrt().recip());
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@
 
 use ndarray::{ArrayView2, Axis};
 
-use crate::signal::simd::{LaneSource, Real, Simd, dispatch};
+use crate::signal::simd::{LaneSource, Simd, dispatch};
 
 /// The width of the right operand and of the result: three of the widest vectors.
 pub(super) const TILE: usize = 48;

@@ -2,13 +2,16 @@
 
 use ndarray::s;
 
+use super::pass::Pass;
 use crate::MAX_SOURCES;
 use crate::model::network::{CUES, Network, REFINER_ROWS, UNITS, UPDATES};
-use crate::separator::refiner::{cue, gather_frame_cues, gather_source_cues, hidden_units, refiner_of};
-use crate::separator::unrolled::{Pass, Past, TINY, Unrolled, combine, correlate};
+use crate::separator::memory::Past;
+use crate::separator::refiner::{cue, hidden_units, refiner_of};
+use crate::separator::unrolled::{Unrolled, combine, correlate};
+use crate::signal::TINY;
 use crate::signal::matmul::multiply_add;
 use crate::signal::rows::{Rows, sum};
-use crate::signal::simd::{LaneSource, Real, Simd, dispatch};
+use crate::signal::simd::{LaneSource, Simd, dispatch};
 
 /// What is known of the true sources S in a batch of mixtures X.
 #[derive(Clone, Debug)]
@@ -23,11 +26,12 @@ impl Truth {
     /// Σ|mask · X − S|² for one source.
     pub(super) fn error(&self, pass: &Pass, source: usize) -> f64 {
         let mut error = self.energy[source];
-        dispatch!(|simd| for frame in 0..pass.batch() {
-            let row = source * pass.batch() + frame;
+        dispatch!(|simd| for frame in 0..pass.bands.batch() {
+            let row = source * pass.bands.batch() + frame;
             let mut total = simd.splat(0.0);
-            for at in simd.steps(pass.masks.width()) {
-                let (mask, magnitude) = (simd.load(&pass.masks[row], at), simd.load(&pass.magnitudes[frame], at));
+            for at in simd.steps(pass.masks.values.width()) {
+                let (mask, magnitude) =
+                    (simd.load(&pass.masks.values[row], at), simd.load(&pass.bands.magnitudes[frame], at));
                 let overlap = simd.load(&self.overlap[row], at);
                 total += mask * (mask * magnitude * magnitude - overlap - overlap);
             }
@@ -57,13 +61,13 @@ impl Backward {
     pub(super) fn new(unrolled: &Unrolled, pass: &Pass) -> Self {
         Self {
             gradient: unrolled.network.zeroed(),
-            shares: pass.shares.clone(),
-            misfit: pass.totals.clone(),
+            shares: pass.masks.shares.clone(),
+            misfit: pass.masks.totals.clone(),
             cues: Rows::zeros(cue::MISFIT + 1, unrolled.bands),
             logits: Rows::zeros(unrolled.source_count(), unrolled.bands),
-            weights: pass.weights.clone(),
-            by_basis: pass.weights.clone(),
-            by_band: pass.totals.clone(),
+            weights: pass.weights.values.clone(),
+            by_basis: pass.weights.values.clone(),
+            by_band: pass.masks.totals.clone(),
             denominators: unrolled.scales.clone(),
             refiner_sums: Rows::zeros(unrolled.source_count() * REFINER_ROWS * UNITS, 1),
         }
@@ -76,11 +80,11 @@ impl Backward {
         }
         let sources = unrolled.source_count();
         let slopes: Vec<f32> = (0..sources).map(|source| (2.0 / truth.error(pass, source)) as f32).collect();
-        dispatch!(|simd| for frame in 0..pass.batch() {
+        dispatch!(|simd| for frame in 0..pass.bands.batch() {
             self.through_masks(simd, pass, truth, &slopes, frame);
-            gather_frame_cues(simd, pass, unrolled, past, frame);
+            pass.masks.cues.gather_for_frame(simd, &pass.bands, pass.weights.model(), past, frame);
             for source in 0..sources {
-                gather_source_cues(simd, pass, unrolled.bands, past, frame, source);
+                pass.masks.cues.gather_for_source(simd, &pass.bands, &pass.masks.shares, past, frame, source);
                 self.through_refiner(simd, unrolled, pass, frame, source);
             }
             self.through_normalisation(simd, pass, frame, sources);
@@ -94,24 +98,24 @@ impl Backward {
             self.through_update(unrolled, pass, update);
         }
         self.through_pull(past, 0);
-        self.weights.weighted_sum(0..pass.batch(), &pass.levels, &mut self.gradient.start[0]);
+        self.weights.weighted_sum(0..pass.bands.batch(), &pass.bands.levels, &mut self.gradient.start[0]);
         self.through_denominators(unrolled);
     }
 
     #[inline(always)]
     fn through_masks<S: Simd>(&mut self, simd: S, pass: &Pass, truth: &Truth, slopes: &[f32], frame: usize) {
-        for at in simd.steps(pass.masks.width()) {
-            let magnitude = simd.load(&pass.magnitudes[frame], at);
+        for at in simd.steps(pass.masks.values.width()) {
+            let magnitude = simd.load(&pass.bands.magnitudes[frame], at);
             let mut mean = simd.splat(0.0);
             for (source, &slope) in slopes.iter().enumerate() {
-                let row = source * pass.batch() + frame;
-                let mask = simd.load(&pass.masks[row], at);
+                let row = source * pass.bands.batch() + frame;
+                let mask = simd.load(&pass.masks.values[row], at);
                 let by_mask = (mask * magnitude * magnitude - simd.load(&truth.overlap[row], at)) * simd.splat(slope);
                 mean += mask * by_mask;
                 by_mask.store(&mut self.logits[source], at);
             }
             for source in 0..slopes.len() {
-                let mask = simd.load(&pass.masks[source * pass.batch() + frame], at);
+                let mask = simd.load(&pass.masks.values[source * pass.bands.batch() + frame], at);
                 (mask * (simd.load(&self.logits[source], at) - mean)).store(&mut self.logits[source], at);
             }
         }
@@ -119,20 +123,20 @@ impl Backward {
 
     #[inline(always)]
     fn through_refiner<S: Simd>(&mut self, simd: S, unrolled: &Unrolled, pass: &mut Pass, frame: usize, source: usize) {
-        let (row, network) = (source * pass.batch() + frame, &unrolled.network);
+        let (row, network) = (source * pass.bands.batch() + frame, &unrolled.network);
         let refiner = refiner_of(&network.refiners, source);
         let sums: &mut [[[f32; 16]; UNITS]; REFINER_ROWS] =
             &mut bytemuck::cast_slice_mut(self.refiner_sums.flat_mut())[source];
-        for at in simd.steps(pass.masks.width()) {
+        for at in simd.steps(pass.masks.values.width()) {
             let by_logit = simd.load(&self.logits[source], at);
-            let mut units = hidden_units(simd, refiner, &pass.cues.values, at);
+            let mut units = hidden_units(simd, refiner, &pass.masks.cues.values, at);
             for (index, unit) in units.iter_mut().enumerate() {
                 (*unit * by_logit).add_to(&mut sums[CUES + 1][index], 0);
                 *unit = (by_logit * simd.splat(refiner[CUES + 1][index])).where_positive(*unit);
                 unit.add_to(&mut sums[CUES][index], 0);
             }
             for (cue, sums) in sums[..CUES].iter_mut().enumerate() {
-                let value = simd.load(&pass.cues.values[cue], at);
+                let value = simd.load(&pass.masks.cues.values[cue], at);
                 for (unit, sum) in units.iter().zip(sums) {
                     unit.fma(value, simd.load(sum, 0)).store(sum, 0);
                 }
@@ -146,13 +150,13 @@ impl Backward {
             }
         }
 
-        pass.cues.blur.apply(simd, &mut self.cues[cue::NEARBY_SHARE], unrolled.bands);
-        let by_frame_share = simd.splat(sum(simd, &self.cues[cue::FRAME_SHARE]) / (pass.levels[frame] + TINY));
+        pass.masks.cues.blur.apply(simd, &mut self.cues[cue::NEARBY_SHARE]);
+        let by_frame_share = simd.splat(sum(simd, &self.cues[cue::FRAME_SHARE]) / (pass.bands.levels[frame] + TINY));
         let mut by_exponent = simd.splat(0.0);
-        for at in simd.steps(pass.masks.width()) {
-            let (by_logit, share) = (simd.load(&self.logits[source], at), simd.load(&pass.shares[row], at));
+        for at in simd.steps(pass.masks.values.width()) {
+            let (by_logit, share) = (simd.load(&self.logits[source], at), simd.load(&pass.masks.shares[row], at));
             let direct = simd.load(&self.cues[cue::SHARE], at) + simd.load(&self.cues[cue::NEARBY_SHARE], at);
-            let by_cues = by_frame_share.fma(simd.load(&pass.magnitudes[frame], at), direct);
+            let by_cues = by_frame_share.fma(simd.load(&pass.bands.magnitudes[frame], at), direct);
             let by_power = by_logit * simd.splat(network.exponents[0][UPDATES]) / share;
             (by_power + by_cues + by_cues).store(&mut self.shares[row], at);
             by_exponent += by_logit * share.ln();
@@ -164,27 +168,27 @@ impl Backward {
     /// Turns the derivative by each share into that by the source's model.
     #[inline(always)]
     fn through_normalisation<S: Simd>(&mut self, simd: S, pass: &Pass, frame: usize, sources: usize) {
-        for at in simd.steps(pass.shares.width()) {
+        for at in simd.steps(pass.masks.shares.width()) {
             let mut mean = simd.splat(0.0);
-            for row in (0..sources).map(|source| source * pass.batch() + frame) {
-                mean += simd.load(&self.shares[row], at) * simd.load(&pass.shares[row], at);
+            for row in (0..sources).map(|source| source * pass.bands.batch() + frame) {
+                mean += simd.load(&self.shares[row], at) * simd.load(&pass.masks.shares[row], at);
             }
-            let scale = simd.load(&pass.totals[frame], at).recip();
-            for row in (0..sources).map(|source| source * pass.batch() + frame) {
+            let scale = simd.load(&pass.masks.totals[frame], at).recip();
+            for row in (0..sources).map(|source| source * pass.bands.batch() + frame) {
                 ((simd.load(&self.shares[row], at) - mean) * scale).store(&mut self.shares[row], at);
             }
         }
     }
 
     fn through_masking(&mut self, unrolled: &Unrolled, pass: &mut Pass) {
-        let batch = pass.batch();
+        let batch = pass.bands.batch();
         self.weights.flat_mut().fill(0.0);
         for source in 0..unrolled.source_count() {
             let (bases, assignments) = (unrolled.bases_of(source), &unrolled.assignments[source]);
-            pass.own(assignments);
+            pass.weights.own(assignments);
             multiply_add(
                 self.gradient.masking.view_mut().slice_mut(s![bases.clone(), ..]),
-                pass.owned.view().slice(s![.., bases.clone()]).t(),
+                pass.weights.owned.view().slice(s![.., bases.clone()]).t(),
                 self.shares.view().slice(s![source * batch..(source + 1) * batch, ..]),
             );
             correlate(&unrolled.network.masking, bases.clone(), &self.shares, source * batch, &mut self.by_basis);
@@ -197,7 +201,7 @@ impl Backward {
     }
 
     fn through_pull(&mut self, past: Past, updates_done: usize) {
-        dispatch!(|simd| for (index, memory) in [past.recent, past.lasting].into_iter().enumerate() {
+        dispatch!(|simd| for (index, memory) in past.into_iter().enumerate() {
             let by_pull = &mut self.gradient.pull[2 * updates_done + index];
             for frame in 0..self.weights.count() {
                 for at in simd.steps(by_pull.len()) {
@@ -208,8 +212,8 @@ impl Backward {
     }
 
     fn through_update(&mut self, unrolled: &Unrolled, pass: &Pass, update: usize) {
-        let (network, stage, bases) = (&unrolled.network, &pass.stages[update], 0..unrolled.basis_count());
-        dispatch!(|simd| for frame in 0..pass.batch() {
+        let (network, stage, bases) = (&unrolled.network, &pass.updates[update], 0..unrolled.basis_count());
+        dispatch!(|simd| for frame in 0..pass.bands.batch() {
             let (exponent, mut by_exponent) = (simd.splat(network.exponents[0][update]), simd.splat(0.0));
             for at in simd.steps(self.weights.width()) {
                 let scale = simd.load(&unrolled.scales[update], at);
@@ -234,10 +238,11 @@ impl Backward {
         );
         combine(&network.analysis, bases.clone(), &self.by_basis, &mut self.by_band, 0);
 
-        dispatch!(|simd| for frame in 0..pass.batch() {
-            let floor = simd.splat(pass.floor(frame));
+        dispatch!(|simd| for frame in 0..pass.bands.batch() {
+            let floor = simd.splat(pass.bands.floor(frame));
             for at in simd.steps(self.by_band.width()) {
-                let (magnitude, model) = (simd.load(&pass.magnitudes[frame], at), simd.load(&stage.model[frame], at));
+                let (magnitude, model) =
+                    (simd.load(&pass.bands.magnitudes[frame], at), simd.load(&stage.model[frame], at));
                 let scaled = simd.load(&self.by_band[frame], at) / model;
                 (scaled * magnitude).add_to(&mut self.gradient.band_weights[update], at);
                 let mut by_model = -scaled * simd.load(&stage.ratio[frame], at);
@@ -268,14 +273,14 @@ impl Backward {
 mod tests {
     use super::*;
     use crate::model::network::PARTS;
-    use crate::separator::unrolled::Memory;
+    use crate::separator::memory::Remembered;
     use crate::signal::simd::on_each_instruction_set;
 
     const BATCH: usize = 6;
     const BASES: usize = 9;
     const BANDS: usize = 37;
 
-    fn problem(batch: usize) -> (Unrolled, Pass, [Memory; 2], Truth) {
+    fn problem(batch: usize) -> (Unrolled, Pass, [Remembered; 2], Truth) {
         let mut random = fastrand::Rng::with_seed(5);
         let bases =
             Rows::from_fn(BASES, BANDS, |_, _| half::bf16::from_f32(0.02 + 0.4 * random.f32().powi(3)).to_f32());
@@ -288,9 +293,9 @@ mod tests {
             let seed = ((kind * 10 + row / batch) * 10 + row % batch) * 100 + column;
             fastrand::Rng::with_seed(seed as u64 * 7919).f32()
         };
-        let mut pass = Pass::new(batch, BASES, 3, BANDS);
-        pass.magnitudes = Rows::from_fn(batch, BANDS, |frame, band| 0.1 + value(0, frame, band));
-        let memories = [1, 3].map(|kind| Memory {
+        let mut pass = Pass::new(&unrolled, batch);
+        pass.bands.magnitudes = Rows::from_fn(batch, BANDS, |frame, band| 0.1 + value(0, frame, band));
+        let memories = [1, 3].map(|kind| Remembered {
             weights: Rows::from_fn(batch, BASES, |frame, basis| value(kind, frame, basis)),
             magnitudes: Rows::from_fn(3 * batch, BANDS, |row, band| value(kind + 1, row, band)),
         });
@@ -302,7 +307,7 @@ mod tests {
     fn the_gradient_matches_finite_differences() {
         on_each_instruction_set(|| {
             let (unrolled, mut pass, [recent, lasting], truth) = problem(BATCH);
-            let past = Past { recent: &recent, lasting: &lasting };
+            let past = [&recent, &lasting];
             pass.run(&unrolled, past);
             let mut backward = Backward::new(&unrolled, &pass);
             backward.run(&unrolled, &mut pass, past, &truth);
@@ -336,8 +341,8 @@ mod tests {
         let masks_of_first_frame = |batch: usize| -> Vec<f32> {
             let (unrolled, mut pass, [recent, lasting], _) = problem(batch);
             let unrolled = if batch == 1 { unrolled.packed() } else { unrolled };
-            pass.run(&unrolled, Past { recent: &recent, lasting: &lasting });
-            (0..3).flat_map(|source| pass.masks[source * batch][..BANDS].to_vec()).collect()
+            pass.run(&unrolled, [&recent, &lasting]);
+            (0..3).flat_map(|source| pass.masks.values[source * batch][..BANDS].to_vec()).collect()
         };
         let batched = masks_of_first_frame(BATCH);
         on_each_instruction_set(|| {

@@ -6,11 +6,11 @@ use ndarray::{Array2, Array3, Axis, s};
 use rayon::prelude::*;
 
 use super::material::Material;
-use super::quick::Ear;
-use crate::error::GoOn;
+use super::quick::BandAnalyser;
 use crate::factorise::{self, Convolutive, ConvolutiveFactors, Options};
+use crate::job::Job;
 use crate::model::network::SPARSITY;
-use crate::model::{LAGS, Model, round_as_stored};
+use crate::model::{LAGS, PresetModel, round_as_stored};
 use crate::separator::methods::LAG_SECONDS;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
@@ -23,11 +23,11 @@ const ITERATIONS: usize = 3;
 
 /// Replaces the lags of the bases of each source in `present`, whose audio is in `materials`.
 pub(super) fn learn(
-    model: &mut Model,
+    model: &mut PresetModel,
     present: &[usize],
     materials: &[Material],
-    ear: &Ear,
-    go_on: GoOn,
+    analyser: &BandAnalyser,
+    job: &Job,
 ) -> Result<(), Error> {
     let own_bases = |source: usize| {
         let is_own = |&basis: &usize| model.bases[basis].home == source && !model.bases[basis].free;
@@ -36,7 +36,7 @@ pub(super) fn learn(
     let grow = |(&source, material): (&usize, &Material)| {
         let own = own_bases(source);
         let spectra = Vec::from_iter(own.iter().map(|&basis| &model.spectra[basis]));
-        Ok((without_denormals(|| fit(&spectra, &material.takes, &mut ear.clone(), go_on))?, own))
+        Ok((without_denormals(|| fit(&spectra, &material.takes, &mut analyser.clone(), job))?, own))
     };
     let grown: Vec<_> = present.par_iter().zip(materials).map(grow).collect::<Result<_, Error>>()?;
 
@@ -52,15 +52,15 @@ pub(super) fn learn(
 
 /// Runs sparse ConvNMF-KL on `takes`, starting from `spectra` held steady over the lags.
 /// Returns lags × bases × bands, each basis of unit length over all its lags.
-fn fit(spectra: &[&[f32]], takes: &[Audio], ear: &mut Ear, go_on: GoOn) -> Result<Array3<f32>, Error> {
-    let (bands, data) = (ear.map.bands(), frames(takes, ear));
+fn fit(spectra: &[&[f32]], takes: &[Audio], analyser: &mut BandAnalyser, job: &Job) -> Result<Array3<f32>, Error> {
+    let (bands, data) = (analyser.map.bands(), frames(takes, analyser));
     let bases = Array3::from_shape_fn((LAGS, spectra.len(), bands), |(_, basis, band)| spectra[basis][band]);
     let mut factors = ConvolutiveFactors { bases, weights: Array2::ones((data.nrows(), spectra.len())) };
     let sparsity = SPARSITY * (LAGS as f32).sqrt();
     let mut options = Options { iterations: 2 * ITERATIONS, sparsity, learn_bases: false, ..Options::default() };
     scale_to_unit_length(&mut factors);
     for _ in 0..=ROUNDS {
-        go_on()?;
+        job.check()?;
         factorise::convolutive(data.view(), &mut factors, Convolutive::Kl, &options)?;
         // Left alone, the bases would grow until the penalty meant nothing.
         scale_to_unit_length(&mut factors);
@@ -70,13 +70,13 @@ fn fit(spectra: &[&[f32]], takes: &[Audio], ear: &mut Ear, go_on: GoOn) -> Resul
 }
 
 /// Frames one lag apart from the middle of each take, with a mean of 1.
-fn frames(takes: &[Audio], ear: &mut Ear) -> Array2<f32> {
-    let (hop, bands) = ((LAG_SECONDS * ear.sample_rate as f32) as usize, ear.map.bands());
-    let length = (MOST_FRAMES / takes.len()).max(LAGS) * hop + ear.windows.analysis.len();
+fn frames(takes: &[Audio], analyser: &mut BandAnalyser) -> Array2<f32> {
+    let (hop, bands) = ((LAG_SECONDS * analyser.sample_rate as f32) as usize, analyser.map.bands());
+    let length = (MOST_FRAMES / takes.len()).max(LAGS) * hop + analyser.windows.analysis.len();
     let mut middle = |take: &Audio| {
         let start = take.frames().saturating_sub(length) / 2;
         let channels = take.channels.iter().map(|channel| channel[start..take.frames() - start].to_vec()).collect();
-        ear.frames_apart(&Audio { sample_rate: take.sample_rate, channels }, hop, 1.0)
+        analyser.frames_apart(&Audio { sample_rate: take.sample_rate, channels }, hop, 1.0)
     };
     let sets: Vec<Rows> = takes.iter().map(&mut middle).collect();
     let views: Vec<_> = sets.iter().map(|set| set.view().slice_move(s![.., ..bands])).collect();

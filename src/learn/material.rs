@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::example::mean_power;
 use super::stand_in::{sound_of_bases, untaught_sound, with_surprise};
-use super::{Lesson, Pupil, quick};
-use crate::error::GoOn;
+use super::{Lesson, LessonSource, quick};
+use crate::job::Job;
 use crate::model::free_bases::FREE_BASES;
 use crate::signal::bands;
 use crate::signal::resample::resample;
@@ -47,14 +47,14 @@ impl Material {
         index: usize,
         rate: u32,
         random: &mut fastrand::Rng,
-        go_on: GoOn,
+        job: &Job,
     ) -> Result<Self, Error> {
-        let pupil = &lesson.pupils[index];
-        let is_rest = pupil.source.kind == SourceKind::Rest;
-        let stored = pupil.source.example.as_ref().filter(|_| pupil.takes.is_empty()).map(|example| example.decode());
+        let taught = &lesson.sources[index];
+        let is_rest = taught.source.kind == SourceKind::Rest;
+        let stored = taught.source.example.as_ref().filter(|_| taught.takes.is_empty()).map(|example| example.decode());
         let mut takes = Vec::new();
-        for take in pupil.takes.iter().map(Arc::as_ref).chain(&stored) {
-            let convert = |channel: &Vec<f32>| go_on().map(|()| resample(channel, take.sample_rate, rate));
+        for take in taught.takes.iter().map(Arc::as_ref).chain(&stored) {
+            let convert = |channel: &Vec<f32>| job.check().map(|()| resample(channel, take.sample_rate, rate));
             let channels = take.channels.iter().map(convert).collect::<Result<_, _>>()?;
             takes.push(long_enough(Audio { sample_rate: rate, channels }));
         }
@@ -71,7 +71,7 @@ impl Material {
 
         if is_rest || takes.is_empty() {
             for _ in takes.len().min(16)..32 {
-                go_on()?;
+                job.check()?;
                 takes.push(untaught_sound(rate, random));
             }
             return varied(takes, 0.0, 0.3, 8.0);
@@ -80,11 +80,11 @@ impl Material {
             // Several recordings stand for a whole kind of sound.
             return varied(takes, 0.0, 0.25, 5.0);
         }
-        let fixity = quick::pitch_fixity(&takes[0], random, go_on)?;
+        let fixity = quick::pitch_fixity(&takes[0], random, job)?;
         if fixity < FIXED_PITCH_IF_STEADY && quick::steadiness(&takes[0]) > STEADY {
             // The noise of a place never stays as it was in the example, so it learns to own surprises.
             for _ in 0..16 {
-                go_on()?;
+                job.check()?;
                 takes.push(with_surprise(&takes[0], random));
             }
             return varied(takes, 0.75, VOICE_SPEEDS, 1.5).map(|material| Self { is_steady: true, ..material });
@@ -139,7 +139,7 @@ fn split(take: &Audio) -> (Audio, Audio) {
     (part(&|own| own != typical), held_back)
 }
 
-impl Pupil {
+impl LessonSource {
     /// The rate that what is known of the source was heard at.
     pub(super) fn sample_rate(&self, lesson: &Lesson, index: usize) -> Option<u32> {
         let from_bands = || {

@@ -1,23 +1,25 @@
 //! Learning a preset from examples: a quick model first, then one tuned for separation.
 
-mod course;
 mod example;
 mod gradient;
 mod lags;
 mod material;
+mod pass;
 mod quick;
 mod remix;
 mod stand_in;
+mod trainer;
 mod tune;
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use crate::error::{GoOn, prepare};
+use crate::job::Job;
 use crate::model::source::{same_name, unused_name};
 use crate::model::stored_example::StoredExample;
 use crate::{Audio, Error, MAX_SOURCES, MIN_SOURCES, Preset, Progress, Source, SourceKind, Training};
-use course::Course;
 pub use example::Example;
+use trainer::Trainer;
 
 /// An example shorter than this earns a warning.
 const SHORT_SECONDS: f32 = 2.0;
@@ -33,7 +35,7 @@ pub(crate) type WholeExample = (Arc<StoredExample>, Arc<Audio>);
 
 /// A source, with what it is to be learned from.
 #[derive(Clone)]
-struct Pupil {
+struct LessonSource {
     source: Source,
     /// Whole examples. Without any, the source's stored example or its bases stand in.
     takes: Vec<Arc<Audio>>,
@@ -46,7 +48,7 @@ struct Pupil {
 /// with any number of threads.
 #[derive(Clone, Default)]
 pub struct Lesson {
-    pupils: Vec<Pupil>,
+    sources: Vec<LessonSource>,
     origin: Option<Preset>,
     seed: u64,
     training: Training,
@@ -56,7 +58,7 @@ pub struct Lesson {
 
 impl std::fmt::Debug for Lesson {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_list().entries(self.pupils.iter().map(|pupil| &pupil.source.name)).finish()
+        formatter.debug_list().entries(self.sources.iter().map(|taught| &taught.source.name)).finish()
     }
 }
 
@@ -79,8 +81,8 @@ impl Lesson {
     /// A lesson with a preset's sources, to which more can be added. All bases are learned anew from
     /// the examples that the preset keeps, so edits of their assignments do not carry over.
     pub fn from_preset(preset: Preset) -> Self {
-        let pupil = |source: &Source| Pupil { source: source.clone(), takes: Vec::new(), warnings: Vec::new() };
-        Self { pupils: preset.sources().iter().map(pupil).collect(), origin: Some(preset), ..Self::default() }
+        let taught = |source: &Source| LessonSource { source: source.clone(), takes: Vec::new(), warnings: Vec::new() };
+        Self { sources: preset.sources().iter().map(taught).collect(), origin: Some(preset), ..Self::default() }
     }
 
     /// Adds a source, or replaces the example of the one with that name.
@@ -105,16 +107,20 @@ impl Lesson {
         }
         source.spatial = quick::spatial(&audio).map(Arc::new);
         source.example = Some(Arc::new(StoredExample::encode(&audio)));
-        self.enrol(Pupil { source, takes: vec![Arc::new(audio)], warnings })
+        self.enrol(LessonSource { source, takes: vec![Arc::new(audio)], warnings })
     }
 
     /// Adds a source named `rest` for all that was not taught, unless there is such a source already.
     pub fn add_rest(&mut self) -> Result<(), Error> {
-        if self.pupils.iter().any(|pupil| pupil.source.kind == SourceKind::Rest) {
+        if self.sources.iter().any(|taught| taught.source.kind == SourceKind::Rest) {
             return Ok(());
         }
-        let name = unused_name("rest", self.pupils.iter().map(|pupil| pupil.source.name()));
-        self.enrol(Pupil { source: Source::new(&name, SourceKind::Rest)?, takes: Vec::new(), warnings: Vec::new() })
+        let name = unused_name("rest", self.sources.iter().map(|taught| taught.source.name()));
+        self.enrol(LessonSource {
+            source: Source::new(&name, SourceKind::Rest)?,
+            takes: Vec::new(),
+            warnings: Vec::new(),
+        })
     }
 
     /// Chooses the random numbers. The default is 0.
@@ -129,66 +135,71 @@ impl Lesson {
 
     /// Learns each source on its own, in about a second.
     pub fn quick(&self) -> Result<Learned, Error> {
-        self.quick_unless(&|| Ok(()))
+        self.quick_with(&mut |_| ControlFlow::Continue(()))
     }
 
-    pub(crate) fn quick_unless(&self, go_on: GoOn) -> Result<Learned, Error> {
+    pub(crate) fn quick_with(&self, progress: Progress) -> Result<Learned, Error> {
         self.check()?;
-        Ok(self.with_warnings(Course::new(self, go_on)?.quick(go_on)?.into()))
+        let job = &Job::new(progress);
+        Ok(self.with_warnings(Trainer::new(self, job)?.quick(job)?.into()))
     }
 
     /// Learns each source, then tunes them all to be told apart, which takes several seconds and
     /// gains several dB.
     pub fn tuned(&self, progress: Progress) -> Result<Learned, Error> {
         self.check()?;
-        let mut course = prepare(progress, |go_on| Course::new(self, go_on))?;
-        Ok(self.with_warnings(course.tuned(progress)?.into()))
+        let job = &Job::new(progress);
+        Ok(self.with_warnings(Trainer::new(self, job)?.tuned(job)?.into()))
     }
 
     /// Adds a source that is learned from several recordings and keeps none of them.
     pub(crate) fn teach_kind(&mut self, name: &str, kind: SourceKind, examples: Vec<Example>) -> Result<(), Error> {
         let seconds_taught = examples.iter().map(Example::seconds).sum();
         let takes = examples.into_iter().filter_map(Example::into_audio).map(Arc::new).collect();
-        self.enrol(Pupil { source: Source { seconds_taught, ..Source::new(name, kind)? }, takes, warnings: Vec::new() })
+        self.enrol(LessonSource {
+            source: Source { seconds_taught, ..Source::new(name, kind)? },
+            takes,
+            warnings: Vec::new(),
+        })
     }
 
     /// The whole examples that were given, each beside the part of it that a preset keeps.
     pub(crate) fn whole_examples(&self) -> Vec<WholeExample> {
-        let whole = |pupil: &Pupil| Some((pupil.source.example.clone()?, pupil.takes.first()?.clone()));
-        self.pupils.iter().filter_map(whole).collect()
+        let whole = |taught: &LessonSource| Some((taught.source.example.clone()?, taught.takes.first()?.clone()));
+        self.sources.iter().filter_map(whole).collect()
     }
 
     /// Learns from these rather than from the parts of them that the preset keeps.
     pub(crate) fn recall(&mut self, wholes: &[WholeExample]) {
-        for pupil in &mut self.pupils {
+        for taught in &mut self.sources {
             let is_own =
-                |(part, _): &&WholeExample| pupil.source.example.as_ref().is_some_and(|own| Arc::ptr_eq(own, part));
-            pupil.takes = wholes.iter().filter(is_own).map(|(_, whole)| whole.clone()).collect();
+                |(part, _): &&WholeExample| taught.source.example.as_ref().is_some_and(|own| Arc::ptr_eq(own, part));
+            taught.takes = wholes.iter().filter(is_own).map(|(_, whole)| whole.clone()).collect();
         }
     }
 
-    fn enrol(&mut self, pupil: Pupil) -> Result<(), Error> {
-        let count = self.pupils.len();
-        match self.pupils.iter_mut().find(|other| same_name(&other.source.name, &pupil.source.name)) {
-            Some(other) => *other = pupil,
+    fn enrol(&mut self, taught: LessonSource) -> Result<(), Error> {
+        let count = self.sources.len();
+        match self.sources.iter_mut().find(|other| same_name(&other.source.name, &taught.source.name)) {
+            Some(other) => *other = taught,
             None if count == MAX_SOURCES => return Err(Error::SourceCount(count + 1)),
-            None => self.pupils.push(pupil),
+            None => self.sources.push(taught),
         }
         Ok(())
     }
 
     fn check(&self) -> Result<(), Error> {
-        if self.pupils.len() < MIN_SOURCES {
-            return Err(Error::SourceCount(self.pupils.len()));
+        if self.sources.len() < MIN_SOURCES {
+            return Err(Error::SourceCount(self.sources.len()));
         }
-        if self.pupils.iter().all(|pupil| pupil.source.kind == SourceKind::Empty) {
+        if self.sources.iter().all(|taught| taught.source.kind == SourceKind::Empty) {
             return Err(Error::Invalid("no source has been taught".into()));
         }
         Ok(())
     }
 
     fn with_warnings(&self, preset: Preset) -> Learned {
-        let mut warnings: Vec<String> = self.pupils.iter().flat_map(|pupil| pupil.warnings.clone()).collect();
+        let mut warnings: Vec<String> = self.sources.iter().flat_map(|taught| taught.warnings.clone()).collect();
         let measured = preset.sources().iter().filter_map(|source| Some((source, source.quality_db?)));
         let chance = 10.0 * (measured.clone().count() as f32).log10();
         let alike: Vec<String> = measured

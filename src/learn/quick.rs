@@ -1,15 +1,17 @@
 //! What one example gives on its own: its bases, its place, and whether its pitch is fixed.
 
-use crate::error::GoOn;
 use crate::factorise::sparse::{SparseNmf, scale_to_unit_length};
+use crate::job::Job;
 use crate::model::network::SPARSITY;
 use crate::model::spatial::Spatial;
 use crate::signal::bands::BandMap;
-use crate::signal::hermitian::{Hermitian, Pair};
 use crate::signal::resample::play_loop;
 use crate::signal::rows::Rows;
-use crate::signal::simd::{LaneSource, Real, dispatch};
-use crate::signal::transform::{Reach, Transform, Windows, band_magnitudes, mean_power};
+use crate::signal::simd::LaneSource;
+use crate::signal::transform::{Transform, WindowSize, Windows, band_magnitudes, mean_power};
+use crate::spatial::gaussian::for_channels;
+use crate::spatial::lanes::{Column, trace};
+use crate::spatial::matrix::{add_diagonal, normalise};
 use crate::{Audio, Error, Latency, Training};
 
 const ITERATIONS: usize = 25;
@@ -17,12 +19,12 @@ const ITERATIONS: usize = 25;
 /// Frames more than 50 dB below the loudest hold the room, not the source.
 const RANGE: f32 = 1e-5;
 
-/// Added to H's diagonal, so that a source is never held to be exactly a point.
+/// Added to H's diagonal.
 const SPREAD: f32 = 1e-3;
 
 /// Turns passages of examples into band magnitudes, as the separator does.
 #[derive(Clone)]
-pub(super) struct Ear {
+pub(super) struct BandAnalyser {
     pub(super) sample_rate: u32,
     pub(super) transform: Transform,
     pub(super) windows: Windows,
@@ -30,14 +32,14 @@ pub(super) struct Ear {
     pub(super) map: BandMap,
 }
 
-impl Ear {
+impl BandAnalyser {
     pub(super) fn new(sample_rate: u32, window_ms: u32, bands: usize) -> Self {
         Self {
             sample_rate,
-            transform: Transform::new(Reach::Timbre, sample_rate),
-            windows: Windows::timbre(window_ms, Latency::Balanced, sample_rate),
-            live_windows: Windows::timbre(window_ms, Latency::Live, sample_rate),
-            map: Reach::Timbre.band_map(sample_rate, bands),
+            transform: Transform::new(WindowSize::Short, sample_rate),
+            windows: Windows::short(window_ms, Latency::Balanced.timing(sample_rate), sample_rate),
+            live_windows: Windows::short(window_ms, Latency::Live.timing(sample_rate), sample_rate),
+            map: WindowSize::Short.band_map(sample_rate, bands),
         }
     }
 
@@ -80,13 +82,13 @@ pub(super) fn sounding(sets: &[Rows]) -> Rows {
     Rows::from_fn(kept.len(), sets[0].width(), |frame, band| kept[frame][band] * scale)
 }
 
-/// Bases × bands, each of unit length. `go_on` is asked between iterations.
+/// Bases × bands, each of unit length. `job` is checked between iterations.
 pub(super) fn bases(
     frames: &Rows,
     shape: [usize; 2],
     training: Training,
     random: &mut fastrand::Rng,
-    go_on: GoOn,
+    job: &Job,
 ) -> Result<Rows, Error> {
     let [count, bands] = shape;
     // One frame from each equal part of the summed level, so that loud passages get more bases.
@@ -107,7 +109,7 @@ pub(super) fn bases(
     );
     if training == Training::Factorise {
         for _ in 0..ITERATIONS {
-            go_on()?;
+            job.check()?;
             nmf.update_weights();
             nmf.update_bases();
         }
@@ -122,16 +124,16 @@ pub(super) fn bases(
 
 /// How much worse the sound fits its own bases once it is played a quarter tone off, as a ratio of
 /// divergences. It is near 1 for speech and noise, and higher for an instrument with fixed notes.
-pub(super) fn pitch_fixity(audio: &Audio, random: &mut fastrand::Rng, go_on: GoOn) -> Result<f32, Error> {
+pub(super) fn pitch_fixity(audio: &Audio, random: &mut fastrand::Rng, job: &Job) -> Result<f32, Error> {
     let bands = crate::signal::bands::count_at(8000);
-    let mut ear = Ear::new(audio.sample_rate, 85, bands);
-    let [plain, slower, faster] = [1.0, 0.97, 1.03].map(|speed| ear.frames(audio, 320, speed));
+    let mut analyser = BandAnalyser::new(audio.sample_rate, 85, bands);
+    let [plain, slower, faster] = [1.0, 0.97, 1.03].map(|speed| analyser.frames(audio, 320, speed));
     // Alternate eighths teach and test, so that the test frames are new to the bases.
     let half = |frames: &Rows, which: usize| {
         let rows: Vec<usize> = (0..frames.count()).filter(|row| row * 8 / frames.count() % 2 == which).collect();
         Rows::from_fn(rows.len(), bands, |row, band| frames[rows[row]][band])
     };
-    let taught = bases(&sounding(&[half(&plain, 0)]), [24, bands], Training::Factorise, random, go_on)?;
+    let taught = bases(&sounding(&[half(&plain, 0)]), [24, bands], Training::Factorise, random, job)?;
     let [plain, slower, faster] = [plain, slower, faster].map(|frames| {
         let frames = half(&frames, 1);
         let mut nmf = SparseNmf::new(&frames, taught.clone(), 0.0);
@@ -153,26 +155,27 @@ pub(super) fn steadiness(audio: &Audio) -> f32 {
 
 /// H = Σ xxᴴ / √|x| at each frequency, which weighs loud moments more than reverberant tails.
 pub(super) fn spatial(audio: &Audio) -> Option<Spatial> {
-    let [left, right] = &audio.channels[..] else {
-        return None;
-    };
-    let rate = audio.sample_rate;
-    let (mut transform, windows) = (Transform::new(Reach::Room, rate), Windows::room(Latency::Balanced, rate));
+    let (channels, rate) = (Some(audio.channels.len()).filter(|&channels| channels > 1)?, audio.sample_rate);
+    let mut transform = Transform::new(WindowSize::Long, rate);
+    let windows = Windows::long(Latency::Balanced.timing(rate), rate);
     let (length, width) = (windows.analysis.len(), transform.width());
-    let (mut spectra, mut sums) = (transform.spectra(2), Rows::zeros(4, width));
-
+    let (mut spectra, mut sums) = (transform.spectra(channels), Rows::zeros(channels * channels, width));
     for end in (length..=audio.frames()).step_by(length / 4) {
-        transform.analyse(&windows, &left[..end], &mut spectra, 0);
-        transform.analyse(&windows, &right[..end], &mut spectra, 1);
-        dispatch!(|simd| for at in simd.steps(width) {
-            let outer = Pair::load(simd, spectra.flat(), width, at).outer();
-            let weight = (outer.trace() + simd.splat(1e-20)).sqrt().sqrt().recip();
-            Hermitian::load(simd, sums.flat(), width, at).plus_scaled(weight, outer).store(sums.flat_mut(), width, at);
+        for (channel, samples) in audio.channels.iter().enumerate() {
+            transform.analyse(&windows, &samples[..end], &mut spectra, channel);
+        }
+        for_channels!(channels, |simd, bins| for at in simd.steps(width) {
+            bins.observe(Column::new(spectra.flat(), width, at));
+            let outer = bins.observed_outer();
+            let weight = (trace(outer, channels) + simd.splat(1e-20)).sqrt().sqrt().recip();
+            for (row, &value) in outer.iter().enumerate() {
+                (value * weight).add_to(&mut sums[row], at);
+            }
         });
     }
-    let value = |bin: usize| {
-        let sum = Hermitian::from_parts([0, 1, 2, 3].map(|part| sums[part][bin])).plus_diagonal(1e-15);
-        sum.scaled(2.0 / sum.trace()).plus_diagonal(SPREAD)
-    };
-    Some(Spatial::new(Reach::Room.bin_hz(rate) as f32, (0..Reach::Room.bins(rate)).map(value).collect()))
+    Some(Spatial::from_bins(channels, rate, |bin, matrix| {
+        matrix.iter_mut().enumerate().for_each(|(row, value)| *value = sums[row][bin]);
+        add_diagonal(matrix, 1e-15);
+        normalise(matrix, SPREAD);
+    }))
 }

@@ -5,14 +5,15 @@
 
 use super::gradient::Truth;
 use super::material::Material;
-use super::quick::Ear;
+use super::quick::BandAnalyser;
 use crate::MAX_SOURCES;
 use crate::model::free_bases::{first_free_bases, fit_free_bases};
-use crate::separator::timbre::RECENT_SECONDS;
+use crate::separator::memory::RECENT_SECONDS;
+use crate::signal::kernels::dot_with;
 use crate::signal::resample::play_loop;
-use crate::signal::rows::{Rows, dot};
+use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
-use crate::signal::transform::{Reach, band_magnitudes, mean_power};
+use crate::signal::transform::{WindowSize, band_magnitudes, mean_power};
 
 /// How far a source's level strays.
 const LEVEL_RANGE_DB: f32 = 6.0;
@@ -38,15 +39,15 @@ struct Player {
 }
 
 pub(super) struct Remixer {
-    ear: Ear,
+    analyser: BandAnalyser,
     random: fastrand::Rng,
     channels: usize,
     /// Whether the streams were started for measuring: at equal levels and the default latency.
     even: bool,
     /// `players[stream][source]`.
     players: Vec<Vec<Player>>,
-    /// The steps that each stream has played.
-    pub(super) ages: Vec<usize>,
+    /// The streams that have started afresh, and whose memory is still to be cleared.
+    pub(super) restarted: Vec<usize>,
     /// Cosines over log frequency, which tones are made of.
     ripples: Rows,
     sources: Rows,
@@ -55,18 +56,18 @@ pub(super) struct Remixer {
 }
 
 impl Remixer {
-    pub(super) fn new(ear: Ear, materials: &[Material], streams: usize, seed: u64) -> Self {
+    pub(super) fn new(analyser: BandAnalyser, materials: &[Material], streams: usize, seed: u64) -> Self {
         let takes = materials.iter().flat_map(|material| &material.takes);
-        let (channels, width) = (takes.map(|take| take.channels.len()).max().unwrap_or(1), ear.transform.width());
+        let (channels, width) = (takes.map(|take| take.channels.len()).max().unwrap_or(1), analyser.transform.width());
         let player = Player {
             take: 0,
             position: 0.0,
             speed: 1.0,
             gain: 1.0,
             tone: Rows::zeros(1, width),
-            recent: vec![vec![0.0; ear.windows.analysis.len()]; channels],
+            recent: vec![vec![0.0; analyser.windows.analysis.len()]; channels],
         };
-        let bin_hz = Reach::Timbre.bin_hz(ear.sample_rate) as f32;
+        let bin_hz = WindowSize::Short.bin_hz(analyser.sample_rate) as f32;
         let ripple = |row: usize, bin: usize| {
             let angle = (row / 2 + 1) as f32 * 0.7 * (1.0 + bin as f32 * bin_hz / 150.0).ln();
             (angle + (row % 2) as f32 * std::f32::consts::FRAC_PI_2).cos()
@@ -76,12 +77,12 @@ impl Remixer {
             channels,
             even: false,
             players: vec![vec![player; materials.len()]; streams],
-            ages: vec![0; streams],
+            restarted: Vec::new(),
             ripples: Rows::from_fn(16, width, ripple),
-            sources: ear.transform.spectra(materials.len() * channels),
-            mixture: ear.transform.spectra(channels),
+            sources: analyser.transform.spectra(materials.len() * channels),
+            mixture: analyser.transform.spectra(channels),
             by_bin: Rows::zeros(1, width),
-            ear,
+            analyser,
         }
     }
 
@@ -121,21 +122,22 @@ impl Remixer {
             player.position = self.random.f64() * material.takes[player.take].frames() as f64;
             player.play(material, usize::MAX);
         }
-        (self.ages[stream], self.even) = (0, even);
+        self.restarted.push(stream);
+        self.even = even;
     }
 
     /// Gives all streams the same new take of a source, restarts them, and returns the free bases that the
     /// worker would have fitted to such a mixture.
-    pub(super) fn change_scene(&mut self, materials: &[Material], followed: usize, even: bool) -> Rows {
+    pub(super) fn change_background(&mut self, materials: &[Material], followed: usize, even: bool) -> Rows {
         const FRAMES_HEARD: usize = 40;
         self.recast(&materials[followed], 0, followed);
         let cast = self.players[0][followed].clone();
         self.players.iter_mut().for_each(|players| players[followed].clone_from(&cast));
-        let (bands, mut heard) = (self.ear.map.bands(), Rows::zeros(FRAMES_HEARD, self.ear.map.bands()));
+        let (bands, mut heard) = (self.analyser.map.bands(), Rows::zeros(FRAMES_HEARD, self.analyser.map.bands()));
         self.restart(materials, 0, even);
         for frame in 0..FRAMES_HEARD {
             for (player, material) in self.players[0].iter_mut().zip(materials) {
-                player.position += f64::from(self.ear.sample_rate) * 0.04;
+                player.position += f64::from(self.analyser.sample_rate) * 0.04;
                 player.play(material, usize::MAX);
             }
             self.mix(0, &mut heard[frame]);
@@ -147,8 +149,8 @@ impl Remixer {
 
     /// Plays every stream one step further, and writes the batch.
     pub(super) fn step(&mut self, materials: &[Material], magnitudes: &mut Rows, truth: &mut Truth) {
-        let (streams, hop) = (self.players.len(), (RECENT_SECONDS * self.ear.sample_rate as f32) as usize);
-        let (rows, covered) = (2 * self.channels, self.ear.map.covered_bins());
+        let (streams, hop) = (self.players.len(), (RECENT_SECONDS * self.analyser.sample_rate as f32) as usize);
+        let (rows, covered) = (2 * self.channels, self.analyser.map.covered_bins());
         truth.energy = [0.0; MAX_SOURCES];
         for stream in 0..streams {
             self.players[stream].iter_mut().zip(materials).for_each(|(player, material)| player.play(material, hop));
@@ -159,12 +161,12 @@ impl Remixer {
                 dispatch!(|simd| for row in 0..rows {
                     let (own, scale) = (&mut self.sources[source * rows + row], 1.0 / self.channels as f32);
                     own[covered..].fill(0.0);
-                    truth.energy[source] += f64::from(dot(simd, own, own) * scale);
+                    truth.energy[source] += f64::from(dot_with(simd, own, own) * scale);
                     for at in simd.steps(own.len()) {
                         (simd.load(own, at) * simd.load(&self.mixture[row], at) * simd.splat(scale)).add_to(by_bin, at);
                     }
                 });
-                self.ear.map.gather(by_bin, &mut truth.overlap[source * streams + stream]);
+                self.analyser.map.gather(by_bin, &mut truth.overlap[source * streams + stream]);
             }
         }
     }
@@ -173,11 +175,11 @@ impl Remixer {
     fn mix(&mut self, stream: usize, magnitudes: &mut [f32]) {
         self.mixture.flat_mut().fill(0.0);
         let is_live = !self.even && stream % LIVE_EVERY == LIVE_EVERY - 1;
-        let windows = if is_live { &self.ear.live_windows } else { &self.ear.windows };
+        let windows = if is_live { &self.analyser.live_windows } else { &self.analyser.windows };
         for (source, player) in self.players[stream].iter().enumerate() {
             for (channel, samples) in player.recent.iter().enumerate() {
                 let index = source * self.channels + channel;
-                self.ear.transform.analyse(windows, samples, &mut self.sources, index);
+                self.analyser.transform.analyse(windows, samples, &mut self.sources, index);
                 dispatch!(|simd| for part in 0..2 {
                     let (own, mixture) = (&mut self.sources[2 * index + part], &mut self.mixture[2 * channel + part]);
                     for at in simd.steps(own.len()) {
@@ -189,7 +191,7 @@ impl Remixer {
             }
         }
         mean_power(&self.mixture, 0, self.channels, &mut self.by_bin[0]);
-        band_magnitudes(&self.ear.map, &self.by_bin[0], magnitudes);
+        band_magnitudes(&self.analyser.map, &self.by_bin[0], magnitudes);
     }
 }
 

@@ -10,7 +10,7 @@ use crate::Audio;
 use crate::signal::bands::BandMap;
 use crate::signal::rows::Rows;
 use crate::signal::stft::Stft;
-use crate::signal::transform::Reach;
+use crate::signal::transform::WindowSize;
 
 const TAKE_SECONDS: usize = 4;
 
@@ -129,7 +129,7 @@ pub(super) fn sound_of_bases(
     random: &mut fastrand::Rng,
 ) -> Audio {
     const FRAMES_A_NOTE: usize = 6;
-    let size = Reach::Timbre.frames(sample_rate).next_multiple_of(256);
+    let size = WindowSize::Short.samples(sample_rate).next_multiple_of(256);
     let (stft, samples) = (Stft::new(size, size / 4), 5 * TAKE_SECONDS * sample_rate as usize);
     let map =
         BandMap::new(bands.min(crate::signal::bands::count_at(sample_rate)), f64::from(sample_rate) / size as f64);

@@ -4,13 +4,16 @@ use rayon::prelude::*;
 
 use super::gradient::{Backward, Truth};
 use super::material::Material;
-use super::quick::Ear;
+use super::pass::Pass;
+use super::quick::BandAnalyser;
 use super::remix::Remixer;
+use crate::job::Job;
 use crate::model::network::{Axis, CUES, Network, PARTS, REFINER_ROWS, UNITS};
-use crate::separator::timbre::RECENT_SECONDS;
-use crate::separator::unrolled::{Memory, Pass, Past, Unrolled};
-use crate::signal::rows::{Rows, dot};
-use crate::signal::simd::{LaneSource, Real, dispatch, without_denormals};
+use crate::separator::memory::{Memory, RECENT_SECONDS};
+use crate::separator::unrolled::Unrolled;
+use crate::signal::kernels::dot;
+use crate::signal::rows::Rows;
+use crate::signal::simd::{LaneSource, dispatch, without_denormals};
 use crate::{Error, MAX_SOURCES};
 
 /// The frames in a batch.
@@ -34,25 +37,23 @@ struct Group {
     pass: Pass,
     backward: Backward,
     truth: Truth,
-    recent: Memory,
-    lasting: Memory,
-    /// The spectra of the free bases in this group's scene.
-    scene: Rows,
+    memory: Memory,
+    /// The spectra of the free bases for this group's background.
+    free_spectra: Rows,
     fresh: bool,
 }
 
 impl Group {
-    fn new(unrolled: &Unrolled, ear: &Ear, materials: &[Material], streams: usize, seed: u64) -> Self {
-        let (bases, sources, bands) = (unrolled.basis_count(), unrolled.source_count(), unrolled.bands);
-        let (pass, memory) = (Pass::new(streams, bases, sources, bands), Memory::new(streams, bases, sources, bands));
+    fn new(unrolled: &Unrolled, analyser: &BandAnalyser, materials: &[Material], streams: usize, seed: u64) -> Self {
+        let [bases, sources, bands] = unrolled.shape();
+        let (pass, memory) = (Pass::new(unrolled, streams), Memory::new(streams, bases, sources, bands));
         Self {
             unrolled: unrolled.clone(),
-            remixer: Remixer::new(ear.clone(), materials, streams, seed),
+            remixer: Remixer::new(analyser.clone(), materials, streams, seed),
             backward: Backward::new(unrolled, &pass),
-            truth: Truth { overlap: pass.masks.clone(), energy: [0.0; MAX_SOURCES] },
-            recent: memory.clone(),
-            lasting: memory,
-            scene: Rows::default(),
+            truth: Truth { overlap: pass.masks.values.clone(), energy: [0.0; MAX_SOURCES] },
+            memory,
+            free_spectra: Rows::default(),
             fresh: true,
             pass,
         }
@@ -61,10 +62,10 @@ impl Group {
     /// Plays one step through `network`. With `learn` it leaves the gradient, by the logarithm of
     /// each value that must stay positive.
     fn step(&mut self, network: &Network, materials: &[Material], followed: Option<&Followed>, learn: bool) {
-        let (streams, restart_chance) = (self.pass.batch(), 1.0 / MEAN_RUN);
+        let (streams, restart_chance) = (self.pass.bands.batch(), 1.0 / MEAN_RUN);
         match followed {
             Some(&(source, _)) if self.fresh || self.remixer.chance(restart_chance) => {
-                self.scene = self.remixer.change_scene(materials, source, !learn);
+                self.free_spectra = self.remixer.change_background(materials, source, !learn);
             }
             Some(_) => {}
             None => {
@@ -80,16 +81,13 @@ impl Group {
             own.flat_mut().copy_from_slice(shared.flat());
         }
         for (row, &basis) in followed.iter().flat_map(|followed| followed.1.iter().enumerate()) {
-            self.unrolled.network.shape_free_basis(basis, &self.scene[row]);
+            self.unrolled.network.shape_free_basis(basis, &self.free_spectra[row]);
         }
         self.unrolled.refresh();
-        for stream in (0..streams).filter(|&stream| self.remixer.ages[stream] == 0) {
-            self.recent.forget(stream);
-            self.lasting.forget(stream);
-        }
+        self.remixer.restarted.drain(..).for_each(|stream| self.memory.forget(stream));
 
-        self.remixer.step(materials, &mut self.pass.magnitudes, &mut self.truth);
-        let past = Past { recent: &self.recent, lasting: &self.lasting };
+        self.remixer.step(materials, &mut self.pass.bands.magnitudes, &mut self.truth);
+        let past = self.memory.past();
         self.pass.run(&self.unrolled, past);
         if learn {
             self.backward.run(&self.unrolled, &mut self.pass, past, &self.truth);
@@ -101,10 +99,7 @@ impl Group {
                 });
             }
         }
-        for (stream, age) in self.remixer.ages.iter_mut().enumerate() {
-            self.pass.remember(stream, &mut self.recent, &mut self.lasting, Memory::lasting_rate(*age, RECENT_SECONDS));
-            *age += 1;
-        }
+        self.memory.remember(&self.pass.bands, &self.pass.weights.values, &self.pass.masks.values, RECENT_SECONDS);
     }
 }
 
@@ -120,7 +115,7 @@ pub(super) struct Tuner {
 impl Tuner {
     pub(super) fn new(
         unrolled: &Unrolled,
-        ear: &Ear,
+        analyser: &BandAnalyser,
         materials: &[Material],
         followed: Option<Followed>,
         random: &mut fastrand::Rng,
@@ -134,7 +129,7 @@ impl Tuner {
         let groups = if followed.is_some() { 8 } else { 2 };
         let streams = STREAMS / groups;
         Self {
-            groups: (0..groups).map(|_| Group::new(unrolled, ear, materials, streams, random.u64(..))).collect(),
+            groups: (0..groups).map(|_| Group::new(unrolled, analyser, materials, streams, random.u64(..))).collect(),
             moments: [network.zeroed(), network.zeroed()],
             network,
             followed,
@@ -165,7 +160,7 @@ impl Tuner {
         for other in others {
             gradients.iter_mut().zip(other.backward.gradient.parts()).for_each(|(sum, part)| sum.add(part));
         }
-        if !gradients.iter().all(|part| dispatch!(|simd| dot(simd, part.flat(), part.flat())).is_finite()) {
+        if !gradients.iter().all(|part| dot(part.flat(), part.flat()).is_finite()) {
             return self.restart();
         }
         self.steps_done += 1;
@@ -201,19 +196,15 @@ impl Tuner {
     }
 
     /// Each source's gain in signal-to-error ratio over the untouched mixture, in dB, at equal levels.
-    pub(super) fn measure(
-        &mut self,
-        materials: &[Material],
-        go_on: &mut dyn FnMut() -> Result<(), Error>,
-    ) -> Result<Vec<f32>, Error> {
+    pub(super) fn measure(&mut self, materials: &[Material], job: &Job) -> Result<Vec<f32>, Error> {
         let mut errors = vec![[1e-30; 2]; materials.len()];
         self.restart();
         for _ in 0..MEASURING_STEPS {
-            go_on()?;
+            job.check()?;
             self.play(materials, false);
             for Group { pass, truth, .. } in &mut self.groups {
                 errors.iter_mut().enumerate().for_each(|(source, error)| error[1] += truth.error(pass, source));
-                pass.masks.flat_mut().fill(1.0);
+                pass.masks.values.flat_mut().fill(1.0);
                 errors.iter_mut().enumerate().for_each(|(source, error)| error[0] += truth.error(pass, source));
             }
         }

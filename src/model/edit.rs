@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::source::{Source, SourceKind, checked_name, same_name};
-use super::{Basis, LAGS, Model, Preset};
+use super::{Basis, LAGS, Preset, PresetModel};
 use crate::signal::rows::Rows;
 use crate::{Error, MAX_SOURCES, MIN_SOURCES};
 
@@ -12,7 +12,7 @@ impl Preset {
     /// sources become [`Factory`](SourceKind::Factory) ones, so a later lesson has only their bases to go by.
     #[must_use]
     pub fn without_examples(&self) -> Self {
-        let mut model = Model::clone(&self.0);
+        let mut model = PresetModel::clone(&self.0);
         for source in &mut model.sources {
             source.example = None;
             if source.kind == SourceKind::Taught {
@@ -23,7 +23,7 @@ impl Preset {
     }
 }
 
-impl Model {
+impl PresetModel {
     pub(crate) fn rename(&mut self, source: usize, name: &str) -> Result<(), Error> {
         self.check_source(source)?;
         self.sources[source].name = self.vacant(name, Some(source))?;

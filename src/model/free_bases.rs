@@ -28,7 +28,7 @@ pub(crate) fn fit_free_bases(mut bases: Rows, bands: usize, frames: &[&[f32]], i
     let count = (frames.len() as f32 * QUIET_SHARE).ceil() as usize;
     let scale = frames[count - 1].0.sqrt().recip();
     let quiet = Rows::from_fn(count, bands, |frame, band| frames[frame].1[band] * scale);
-    // Updates multiply, so a band that has died out needs a little to come back from.
+    // Updates multiplicative_update, so a band that has died out needs a little to come back from.
     for basis in 0..bases.count() {
         bases[basis][..bands].iter_mut().for_each(|value| *value += 1e-4);
     }

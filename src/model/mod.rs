@@ -53,7 +53,7 @@ impl Basis {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Model {
+pub(crate) struct PresetModel {
     pub(crate) sources: Vec<Source>,
     pub(crate) bases: Vec<Basis>,
     /// The number of bands, from the lowest, that the examples filled.
@@ -68,7 +68,7 @@ pub(crate) struct Model {
     pub(crate) tuned: bool,
 }
 
-impl Model {
+impl PresetModel {
     /// Sources × bases.
     pub(crate) fn assignments(&self) -> Rows {
         Rows::from_fn(self.sources.len(), self.bases.len(), |source, basis| self.bases[basis].shares[source])
@@ -82,10 +82,10 @@ impl Model {
 /// Everything that Unbraid has been taught about a set of sources. It serves every sample rate,
 /// channel count, latency and method. Clones are cheap.
 #[derive(Clone, PartialEq)]
-pub struct Preset(pub(crate) Arc<Model>);
+pub struct Preset(pub(crate) Arc<PresetModel>);
 
-impl From<Model> for Preset {
-    fn from(model: Model) -> Self {
+impl From<PresetModel> for Preset {
+    fn from(model: PresetModel) -> Self {
         Self(Arc::new(model))
     }
 }

@@ -66,7 +66,7 @@ impl Source {
 
     /// Where it is, if it was taught in stereo or adaptation has found it.
     pub fn position(&self) -> Option<Position> {
-        self.spatial.as_ref().map(|spatial| spatial.position())
+        self.spatial.as_ref().and_then(|spatial| spatial.position())
     }
 }
 

@@ -1,11 +1,11 @@
 //! A source's spatial covariance at each frequency (Sawada's H), and the position that it implies.
 
-use std::f32::consts::TAU;
+use std::f32::consts::{SQRT_2, TAU};
 use std::sync::OnceLock;
 
 use num_complex::Complex32;
 
-use crate::signal::hermitian::Hermitian;
+use crate::signal::transform::WindowSize;
 
 const SPEED_OF_SOUND: f32 = 343.0;
 
@@ -32,57 +32,74 @@ impl Position {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Spatial {
+    pub(crate) channels: usize,
     pub(crate) step_hz: f32,
-    /// From 0 Hz up, each positive definite with a trace near 2. Never empty.
-    pub(crate) values: Vec<Hermitian<f32>>,
+    /// From 0 Hz up, matrices that are positive definite, with a diagonal of about 1. They are in the order
+    /// of [`crate::spatial`]'s coordinates, but as the file has them, without the √2. Never empty.
+    pub(crate) values: Vec<f32>,
     position: OnceLock<Position>,
 }
 
 impl PartialEq for Spatial {
     fn eq(&self, other: &Self) -> bool {
-        self.step_hz == other.step_hz && self.values == other.values
+        (self.channels, self.step_hz, &self.values) == (other.channels, other.step_hz, &other.values)
     }
 }
 
 impl Spatial {
-    pub(crate) fn new(step_hz: f32, values: Vec<Hermitian<f32>>) -> Self {
-        Self { step_hz, values, position: OnceLock::new() }
+    pub(crate) fn new(channels: usize, step_hz: f32, values: Vec<f32>) -> Self {
+        Self { channels, step_hz, values, position: OnceLock::new() }
     }
 
-    /// H on another grid. Above the known range it is the mean of the top octave, in which a level
-    /// difference survives and a delay averages out.
-    pub(crate) fn sample(&self, step_hz: f32) -> impl Iterator<Item = Hermitian<f32>> {
-        let top = &self.values[self.values.len() / 2..];
-        let sum = top.iter().fold(Hermitian::default(), |sum, &value| sum + value);
-        let above = sum.scaled(1.0 / top.len() as f32);
-        let ratio = f64::from(step_hz) / f64::from(self.step_hz);
-        (0..).map(move |bin| {
-            let place = f64::from(bin) * ratio;
-            match self.values.get(place as usize..).unwrap_or_default() {
-                &[below, next, ..] => below.plus_scaled(place.fract() as f32, next - below),
-                &[last] => last,
-                [] => above,
+    /// From `coordinates(bin, matrix)` on the bins of [`WindowSize::Long`].
+    pub(crate) fn from_bins(channels: usize, sample_rate: u32, mut coordinates: impl FnMut(usize, &mut [f32])) -> Self {
+        let mut values = vec![0.0; WindowSize::Long.bins(sample_rate) * channels * channels];
+        for (bin, matrix) in values.chunks_mut(channels * channels).enumerate() {
+            coordinates(bin, matrix);
+            matrix[channels..].iter_mut().for_each(|value| *value /= SQRT_2);
+        }
+        Self::new(channels, WindowSize::Long.bin_hz(sample_rate) as f32, values)
+    }
+
+    pub(crate) fn bins(&self) -> usize {
+        self.values.len() / self.channels.pow(2)
+    }
+
+    /// Writes a row for each coordinate, on another grid. Above the known range H is the mean of the
+    /// top octave, in which a level difference survives and a delay averages out.
+    pub(crate) fn sample(&self, step_hz: f32, rows: &mut [f32]) {
+        let (size, bins, ratio) = (self.channels.pow(2), self.bins(), f64::from(step_hz) / f64::from(self.step_hz));
+        for (part, row) in rows.chunks_mut(rows.len() / size).enumerate() {
+            let value = |bin: usize| {
+                self.values[bin.min(bins - 1) * size + part] * if part < self.channels { 1.0 } else { SQRT_2 }
+            };
+            let above = (bins / 2..bins).map(value).sum::<f32>() / (bins - bins / 2) as f32;
+            for (bin, slot) in row.iter_mut().enumerate() {
+                let place = bin as f64 * ratio;
+                let (below, beyond) = (place as usize, (place - place as usize as f64) as f32);
+                *slot = if below < bins { value(below) + beyond * (value(below + 1) - value(below)) } else { above };
             }
-        })
+        }
     }
 
-    pub(crate) fn position(&self) -> Position {
-        *self.position.get_or_init(|| self.locate())
+    pub(crate) fn position(&self) -> Option<Position> {
+        (self.channels == 2).then(|| *self.position.get_or_init(|| self.locate()))
     }
 
     fn locate(&self) -> Position {
         const LONGEST_DELAY_MS: f32 = 4.0;
         const DELAY_STEP_MS: f32 = 0.01;
-        let first = ((100.0 / self.step_hz) as usize).min(self.values.len() - 1);
-        let values = &self.values[first..((6000.0 / self.step_hz) as usize).clamp(first + 1, self.values.len())];
-        let sum = values.iter().fold(Hermitian::default(), |sum, &value| sum + value);
-        let pan = sum.right.sqrt().atan2(sum.left.sqrt()) * 8.0 / TAU - 1.0;
+        let first = ((100.0 / self.step_hz) as usize).min(self.bins() - 1);
+        let values =
+            &self.values.as_chunks::<4>().0[first..((6000.0 / self.step_hz) as usize).clamp(first + 1, self.bins())];
+        let level = |channel: usize| values.iter().map(|value| value[channel]).sum::<f32>().sqrt();
+        let pan = level(1).atan2(level(0)) * 8.0 / TAU - 1.0;
 
         let agreement = |delay_ms: f32| {
             let turn = Complex32::cis(-TAU * self.step_hz * delay_ms / 1000.0);
             let mut rotation = turn.powu(first as u32);
             values.iter().fold(0.0, |total, value| {
-                let aligned = (Complex32::new(value.re, value.im) * rotation).re;
+                let aligned = (Complex32::new(value[2], value[3]) * rotation).re;
                 rotation *= turn;
                 total + aligned
             })
@@ -94,7 +111,7 @@ impl Spatial {
         };
         let (rough, _) = best_of(0.0, 4.0 * DELAY_STEP_MS, (LONGEST_DELAY_MS / DELAY_STEP_MS / 4.0) as i32);
         let (delay_ms, agreement) = best_of(rough, DELAY_STEP_MS / 2.0, 6);
-        let most: f32 = values.iter().map(|value| (value.left * value.right).sqrt()).sum();
+        let most: f32 = values.iter().map(|value| (value[0] * value[1]).sqrt()).sum();
         Position { pan, delay_ms, coherence: (agreement / most).clamp(0.0, 1.0) }
     }
 }
@@ -105,12 +122,12 @@ mod tests {
 
     #[test]
     fn a_panned_and_delayed_source_is_located() {
-        let values = (0..1025).map(|bin| {
+        let values = (0..1025).flat_map(|bin| {
             // The right channel is weaker, and 0.3 ms late.
             let cross = Complex32::from_polar(0.75_f32.sqrt(), TAU * bin as f32 * 7.8125 * 0.0003);
-            Hermitian::from_parts([1.5, 0.5, cross.re, cross.im])
+            [1.5, 0.5, cross.re, cross.im]
         });
-        let position = Spatial::new(7.8125, values.collect()).position();
+        let position = Spatial::new(2, 7.8125, values.collect()).position().unwrap();
         assert!((position.pan + 1.0 / 3.0).abs() < 0.01);
         assert!((position.delay_ms - 0.3).abs() < 0.006 && position.coherence > 0.99);
         assert!((position.angle_degrees(0.2058).unwrap() + 30.0).abs() < 1.0);

@@ -1,12 +1,11 @@
 //! Band magnitudes of a stream, in 40 ms windows every 5 ms.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use num_complex::Complex32;
-use realfft::{RealFftPlanner, RealToComplex};
 
 use crate::audio::playable;
+use crate::signal::fft::Fft;
 
 const HOPS_PER_SECOND: usize = 200;
 const HOPS_PER_WINDOW: usize = 8;
@@ -19,13 +18,10 @@ pub(super) struct Spectrogram {
     hop: usize,
     window: Vec<f32>,
     bands: Vec<Range<usize>>,
-    fft: Arc<dyn RealToComplex<f32>>,
+    fft: Fft,
     /// Each channel's last window, of which the last hop is being filled.
     recent: Vec<Vec<f32>>,
     filled: usize,
-    samples: Vec<f32>,
-    spectrum: Vec<Complex32>,
-    scratch: Vec<Complex32>,
 }
 
 impl Spectrogram {
@@ -39,7 +35,6 @@ impl Spectrogram {
         let top = (HIGHEST_HZ * size / sample_rate as usize).min(size / 2);
         let band_from =
             |first: usize| (first < top).then(|| first..(first + (first / BANDS_PER_E_FOLD).max(1)).min(top));
-        let fft = RealFftPlanner::new().plan_fft_forward(size);
         let hann = |at: usize| (std::f32::consts::PI * (at as f32 + 0.5) / length as f32).sin().powi(2);
         Self {
             sample_rate,
@@ -48,10 +43,7 @@ impl Spectrogram {
             bands: std::iter::successors(band_from(1), |band| band_from(band.end)).collect(),
             recent: Vec::new(),
             filled: 0,
-            samples: fft.make_input_vec(),
-            spectrum: fft.make_output_vec(),
-            scratch: fft.make_scratch_vec(),
-            fft,
+            fft: Fft::new(size),
         }
     }
 
@@ -89,16 +81,12 @@ impl Spectrogram {
         frames.resize(start + self.bands.len(), 0.0);
         let frame = &mut frames[start..];
         for recent in &mut self.recent {
-            let (windowed, padding) = self.samples.split_at_mut(recent.len());
-            for ((slot, sample), window) in windowed.iter_mut().zip(&*recent).zip(&self.window) {
+            for ((slot, sample), window) in self.fft.time.iter_mut().zip(&*recent).zip(&self.window) {
                 *slot = sample * window;
             }
-            padding.fill(0.0);
-            self.fft
-                .process_with_scratch(&mut self.samples, &mut self.spectrum, &mut self.scratch)
-                .expect("buffers made for this plan");
+            self.fft.forward(recent.len());
             for (power, band) in frame.iter_mut().zip(&self.bands) {
-                *power += self.spectrum[band.clone()].iter().map(Complex32::norm_sqr).sum::<f32>();
+                *power += self.fft.bins[band.clone()].iter().map(Complex32::norm_sqr).sum::<f32>();
             }
             recent.copy_within(self.hop.., 0);
             recent[self.window.len() - self.hop..].fill(0.0);

@@ -1,12 +1,11 @@
 //! A model laid out for one sample rate, so that the audio thread only has to read it.
 
 use super::unrolled::Unrolled;
-use crate::model::{LAGS, Model};
+use crate::model::{LAGS, PresetModel};
 use crate::signal::bands::{self, BandMap};
-use crate::signal::hermitian::Hermitian;
 use crate::signal::packed::Packed;
 use crate::signal::rows::Rows;
-use crate::signal::transform::{Reach, Windows};
+use crate::signal::transform::{WindowSize, Windows};
 use crate::{Format, Latency};
 
 /// Sources whose H differ by less than this, on average, are taken to be in one place.
@@ -23,12 +22,11 @@ pub(crate) struct Playable {
     pub(crate) packed_spectra: Packed,
     /// Bases × bands for each lag of the convolutive bases.
     pub(crate) lags: [Rows; LAGS],
-    /// One pair for each of [`Latency::ALL`].
-    windows: Vec<Windows>,
-    pub(crate) timbre_bands: BandMap,
-    pub(crate) room_bands: BandMap,
-    /// The four parts of each source's H on the bins of [`Reach::Room`]. `None` unless the input is
-    /// stereo and the sources are in different places.
+    /// One pair for each [`WindowSize`] and each of [`Latency::ALL`].
+    windows: Vec<[Windows; 2]>,
+    pub(crate) short_bands: BandMap,
+    pub(crate) long_bands: BandMap,
+    /// [`spatial_rows`], if the sources are in different places.
     pub(crate) spatial: Option<Rows>,
     /// How far stereo separation leans on the tuned masks, from 0 to 1. They are made to stand alone,
     /// so they are too sure of themselves where phase differences can overrule them.
@@ -37,7 +35,7 @@ pub(crate) struct Playable {
 }
 
 impl Playable {
-    pub(crate) fn new(model: &Model, format: Format) -> Self {
+    pub(crate) fn new(model: &PresetModel, format: Format) -> Self {
         let (rate, count) = (format.sample_rate, model.bases.len());
         let bands = model.bands.min(bands::count_at(rate));
         let (bases, sources): (Vec<_>, Vec<_>) = ((0..count).collect(), (0..model.sources.len()).map(Some).collect());
@@ -46,7 +44,8 @@ impl Playable {
             network.shape_free_basis(basis, &model.spectra[basis]);
         }
         let spectra = Rows::from_fn(count, bands, |basis, band| model.spectra[basis][band]);
-        let spatial = (format.channels == 2).then(|| spatial_rows(model, rate));
+        let spatial = (format.channels == 2).then(|| spatial_rows(model, format));
+        let windows = |timing| [Windows::short(model.window_ms, timing, rate), Windows::long(timing, rate)];
         Self {
             unrolled: Unrolled::new(network, model.assignments(), bands).packed(),
             packed_spectra: Packed::new(&spectra),
@@ -57,19 +56,19 @@ impl Playable {
                     false => model.lags[basis * LAGS + lag][band],
                 })
             }),
-            windows: Latency::ALL.iter().map(|&latency| Windows::timbre(model.window_ms, latency, rate)).collect(),
-            timbre_bands: Reach::Timbre.band_map(rate, bands),
-            room_bands: Reach::Room.band_map(rate, bands),
+            windows: Latency::ALL.iter().map(|latency| windows(latency.timing(rate))).collect(),
+            short_bands: WindowSize::Short.band_map(rate, bands),
+            long_bands: WindowSize::Long.band_map(rate, bands),
             trust_in_timbre: spatial
                 .as_ref()
                 .map_or(1.0, |spatial| (1.0 - phase_contrast(spatial) / CLEAR_CONTRAST).max(0.0)),
             goes_by_place_alone: model.sources.iter().all(|source| source.anchored),
-            spatial: spatial.filter(places_differ),
+            spatial: spatial.filter(|spatial| places_differ(spatial, sources.len())),
         }
     }
 
-    pub(crate) fn windows(&self, latency: Latency) -> &Windows {
-        &self.windows[latency as usize]
+    pub(crate) fn windows(&self, size: WindowSize, latency: Latency) -> &Windows {
+        &self.windows[latency as usize][size as usize]
     }
 
     pub(crate) fn source_count(&self) -> usize {
@@ -85,17 +84,16 @@ impl Playable {
     }
 }
 
-/// The four parts of each source's H on the bins of [`Reach::Room`], padding included.
-pub(crate) fn spatial_rows(model: &Model, sample_rate: u32) -> Rows {
-    let mut rows = Rows::zeros(4 * model.sources.len(), Reach::Room.bins(sample_rate));
-    for (index, source) in model.sources.iter().enumerate() {
-        let step_hz = Reach::Room.bin_hz(sample_rate) as f32;
-        let mut values = source.spatial.as_ref().map(|spatial| spatial.sample(step_hz));
-        for bin in 0..rows.width() {
-            let value = values.as_mut().and_then(Iterator::next).unwrap_or(Hermitian::diagonal(1.0));
-            for (part, value) in value.parts().into_iter().enumerate() {
-                rows[4 * index + part][bin] = value;
-            }
+/// The coordinates of each source's H in turn, as rows over the bins of [`WindowSize::Long`].
+pub(crate) fn spatial_rows(model: &PresetModel, format: Format) -> Rows {
+    let (channels, rate) = (format.channels, format.sample_rate);
+    let size = channels * channels;
+    let mut rows = Rows::zeros(size * model.sources.len(), WindowSize::Long.bins(rate));
+    let width = rows.width();
+    for (source, own) in model.sources.iter().zip(rows.flat_mut().chunks_mut(size * width)) {
+        match source.spatial.as_ref().filter(|spatial| spatial.channels == channels) {
+            Some(spatial) => spatial.sample(WindowSize::Long.bin_hz(rate) as f32, own),
+            None => own[..channels * width].fill(1.0),
         }
     }
     rows
@@ -107,15 +105,15 @@ fn phase_contrast(spatial: &Rows) -> f32 {
     const BINS: usize = 512;
     let sources = spatial.count() / 4;
     let contrast = |bin: usize| {
-        let parts = (0..sources).map(|source| spatial[4 * source + 3][bin]);
+        let parts = (0..sources).map(|source| spatial[4 * source + 3][bin] * std::f32::consts::FRAC_1_SQRT_2);
         let mean = parts.clone().sum::<f32>() / sources as f32;
         parts.map(|part| (part - mean).abs()).sum::<f32>()
     };
     (0..BINS).map(contrast).sum::<f32>() / (BINS * sources) as f32
 }
 
-fn places_differ(spatial: &Rows) -> bool {
-    let mut sources = spatial.flat().chunks(4 * spatial.width());
+fn places_differ(spatial: &Rows, sources: usize) -> bool {
+    let mut sources = spatial.flat().chunks(spatial.flat().len() / sources);
     let first = sources.next().unwrap_or_default();
     sources
         .any(|other| first.iter().zip(other).map(|(a, b)| (a - b).abs()).sum::<f32>() > SAME_PLACE * first.len() as f32)

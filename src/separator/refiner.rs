@@ -1,10 +1,13 @@
 //! The last step of `auto`'s mask. Bases judge each frame as a whole, so a small perceptron for each
 //! source corrects its share of each band from the neighbouring bands and the recent past.
 
-use super::unrolled::{Pass, Past, TINY, Unrolled};
-use crate::model::network::{CUES, REFINER_ROWS, UNITS, UPDATES};
-use crate::signal::rows::{Rows, dot};
-use crate::signal::simd::{LaneSource, Lanes, Real, Simd, WIDEST, dispatch};
+use super::analysis::Bands;
+use super::memory::Past;
+use crate::model::network::{CUES, REFINER_ROWS, UNITS};
+use crate::signal::TINY;
+use crate::signal::kernels::dot_with;
+use crate::signal::rows::Rows;
+use crate::signal::simd::{LaneSource, Lanes, Simd, WIDEST};
 
 /// The rows of [`Cues::values`]. Each lies between −1 and 1.
 pub(crate) mod cue {
@@ -30,29 +33,32 @@ pub(crate) mod cue {
 const NEARBY: usize = 4;
 
 /// The cues of one source in one frame.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Cues {
     /// Cues × bands.
     pub(crate) values: Rows,
     /// All sources' recent and lasting magnitudes.
     past_totals: Rows,
     pub(crate) blur: Blur,
-    frequencies: Vec<f32>,
 }
 
 /// The mean of the nearby bands, with zeros beyond the ends. It is its own transpose.
-#[derive(Clone, Debug)]
-pub(crate) struct Blur(Vec<f32>);
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Blur {
+    padded: Vec<f32>,
+    bands: usize,
+}
 
 impl Blur {
     #[inline(always)]
-    pub(crate) fn apply<S: Simd>(&mut self, simd: S, values: &mut [f32], bands: usize) {
-        self.0[WIDEST..][..bands].copy_from_slice(&values[..bands]);
-        self.0[WIDEST + bands..].fill(0.0);
+    pub(crate) fn apply<S: Simd>(&mut self, simd: S, values: &mut [f32]) {
+        let bands = self.bands;
+        self.padded[WIDEST..][..bands].copy_from_slice(&values[..bands]);
+        self.padded[WIDEST + bands..].fill(0.0);
         for at in simd.steps(values.len()) {
             let mut total = simd.splat(0.0);
             for offset in WIDEST - NEARBY..WIDEST + NEARBY + 1 {
-                total += simd.load(&self.0, at + offset);
+                total += simd.load(&self.padded, at + offset);
             }
             (total * simd.splat(1.0 / (2 * NEARBY + 1) as f32)).store(values, at);
         }
@@ -61,91 +67,84 @@ impl Blur {
 
 /// Zero for equal values, and towards ±1 as one outgrows the other.
 #[inline(always)]
-fn contrast<T: Real>(first: T, second: T) -> T {
+fn contrast<S: Simd>(first: Lanes<S>, second: Lanes<S>) -> Lanes<S> {
     (first - second) / (first + second)
 }
 
 #[inline(always)]
-fn centred<T: Real>(share: T) -> T {
-    share + share - share.constant(1.0)
+fn centred<S: Simd>(simd: S, share: Lanes<S>) -> Lanes<S> {
+    share + share - simd.splat(1.0)
 }
 
 impl Cues {
-    pub(crate) fn new(bands: usize) -> Self {
-        let values = Rows::zeros(CUES, bands);
-        Self {
-            past_totals: Rows::zeros(2, bands),
-            blur: Blur(vec![0.0; values.width() + 2 * WIDEST]),
-            frequencies: (0..values.width()).map(|band| band as f32 / 250.0 - 1.0).collect(),
-            values,
-        }
-    }
-
     pub(super) fn reshape(&mut self, bands: usize) {
         self.values.reshape(CUES, bands);
         self.past_totals.reshape(2, bands);
+        self.values[cue::FREQUENCY].iter_mut().enumerate().for_each(|(band, cue)| *cue = band as f32 / 250.0 - 1.0);
+        self.blur.padded.resize(self.values.width() + 2 * WIDEST, 0.0);
+        self.blur.bands = bands;
     }
-}
 
-/// Sets the cues that all sources have in common.
-#[inline(always)]
-pub(crate) fn gather_frame_cues<S: Simd>(simd: S, pass: &mut Pass, unrolled: &Unrolled, past: Past, frame: usize) {
-    let (batch, floor) = (pass.batch(), simd.splat(pass.floor(frame)));
-    let (magnitudes, model) = (&pass.magnitudes[frame], &pass.stages[UPDATES - 1].model[frame]);
-    let Cues { values, past_totals, blur, frequencies } = &mut pass.cues;
-    let typical = simd.splat(pass.levels[frame] / 400.0);
-    values[cue::PEAK].copy_from_slice(magnitudes);
-    blur.apply(simd, &mut values[cue::PEAK], unrolled.bands);
-    for at in simd.steps(magnitudes.len()) {
-        let magnitude = simd.load(magnitudes, at) + floor;
-        for (row, memory) in [past.recent, past.lasting].into_iter().enumerate() {
-            let mut total = floor;
-            for source in 0..unrolled.source_count() {
-                total += simd.load(&memory.magnitudes[source * batch + frame], at);
+    /// Sets the cues that all sources have in common.
+    #[inline(always)]
+    pub(crate) fn gather_for_frame<S: Simd>(&mut self, simd: S, bands: &Bands, model: &Rows, past: Past, frame: usize) {
+        let (batch, floor) = (bands.batch(), simd.splat(bands.floor(frame)));
+        let (magnitudes, model) = (&bands.magnitudes[frame], &model[frame]);
+        let Cues { values, past_totals, blur } = self;
+        let typical = simd.splat(bands.levels[frame] / 400.0);
+        values[cue::PEAK].copy_from_slice(magnitudes);
+        blur.apply(simd, &mut values[cue::PEAK]);
+        for at in simd.steps(magnitudes.len()) {
+            let magnitude = simd.load(magnitudes, at) + floor;
+            for (row, memory) in past.into_iter().enumerate() {
+                let mut total = floor;
+                for source in 0..memory.magnitudes.count() / batch {
+                    total += simd.load(&memory.magnitudes[source * batch + frame], at);
+                }
+                total.store(&mut past_totals[row], at);
             }
-            total.store(&mut past_totals[row], at);
+            let decay = contrast(simd.load(&past_totals[0], at), magnitude);
+            decay.store(&mut values[cue::DECAY], at);
+            decay.store(&mut values[cue::NEARBY_DECAY], at);
+            contrast(magnitude, simd.load(model, at)).store(&mut values[cue::MISFIT], at);
+            contrast(magnitude, simd.load(&values[cue::PEAK], at)).store(&mut values[cue::PEAK], at);
+            contrast(magnitude, typical).store(&mut values[cue::LOUDNESS], at);
         }
-        let decay = contrast(simd.load(&past_totals[0], at), magnitude);
-        decay.store(&mut values[cue::DECAY], at);
-        decay.store(&mut values[cue::NEARBY_DECAY], at);
-        contrast(magnitude, simd.load(model, at)).store(&mut values[cue::MISFIT], at);
-        contrast(magnitude, simd.load(&values[cue::PEAK], at)).store(&mut values[cue::PEAK], at);
-        contrast(magnitude, typical).store(&mut values[cue::LOUDNESS], at);
-        simd.load(frequencies, at).store(&mut values[cue::FREQUENCY], at);
+        blur.apply(simd, &mut values[cue::NEARBY_DECAY]);
     }
-    blur.apply(simd, &mut values[cue::NEARBY_DECAY], unrolled.bands);
-}
 
-/// Sets the cues of one source, after [`gather_frame_cues`].
-#[inline(always)]
-pub(crate) fn gather_source_cues<S: Simd>(
-    simd: S,
-    pass: &mut Pass,
-    bands: usize,
-    past: Past,
-    frame: usize,
-    source: usize,
-) {
-    let (row, floor) = (source * pass.batch() + frame, simd.splat(pass.floor(frame)));
-    let (magnitudes, shares) = (&pass.magnitudes[frame], &pass.shares[row]);
-    let Cues { values, past_totals, blur, .. } = &mut pass.cues;
-    let frame_share = simd.splat(centred(dot(simd, shares, magnitudes) / (pass.levels[frame] + TINY)));
-    for at in simd.steps(magnitudes.len()) {
-        let (magnitude, share) = (simd.load(magnitudes, at) + floor, centred(simd.load(shares, at)));
-        let recent = simd.load(&past.recent.magnitudes[row], at);
-        let lasting = simd.load(&past.lasting.magnitudes[row], at);
-        let recent_share = centred(recent / simd.load(&past_totals[0], at));
-        share.store(&mut values[cue::SHARE], at);
-        share.store(&mut values[cue::NEARBY_SHARE], at);
-        frame_share.store(&mut values[cue::FRAME_SHARE], at);
-        recent_share.store(&mut values[cue::RECENT_SHARE], at);
-        recent_share.store(&mut values[cue::NEARBY_RECENT_SHARE], at);
-        centred(lasting / simd.load(&past_totals[1], at)).store(&mut values[cue::LASTING_SHARE], at);
-        contrast(recent, magnitude).store(&mut values[cue::RECENT_LEVEL], at);
-        contrast(lasting, magnitude).store(&mut values[cue::LASTING_LEVEL], at);
+    /// Sets the cues of one source, after [`Self::gather_for_frame`].
+    #[inline(always)]
+    pub(crate) fn gather_for_source<S: Simd>(
+        &mut self,
+        simd: S,
+        bands: &Bands,
+        shares: &Rows,
+        past: Past,
+        frame: usize,
+        source: usize,
+    ) {
+        let (row, floor) = (source * bands.batch() + frame, simd.splat(bands.floor(frame)));
+        let (magnitudes, shares) = (&bands.magnitudes[frame], &shares[row]);
+        let Cues { values, past_totals, blur } = self;
+        let frame_share = centred(simd, simd.splat(dot_with(simd, shares, magnitudes) / (bands.levels[frame] + TINY)));
+        for at in simd.steps(magnitudes.len()) {
+            let (magnitude, share) = (simd.load(magnitudes, at) + floor, centred(simd, simd.load(shares, at)));
+            let recent = simd.load(&past[0].magnitudes[row], at);
+            let lasting = simd.load(&past[1].magnitudes[row], at);
+            let recent_share = centred(simd, recent / simd.load(&past_totals[0], at));
+            share.store(&mut values[cue::SHARE], at);
+            share.store(&mut values[cue::NEARBY_SHARE], at);
+            frame_share.store(&mut values[cue::FRAME_SHARE], at);
+            recent_share.store(&mut values[cue::RECENT_SHARE], at);
+            recent_share.store(&mut values[cue::NEARBY_RECENT_SHARE], at);
+            centred(simd, lasting / simd.load(&past_totals[1], at)).store(&mut values[cue::LASTING_SHARE], at);
+            contrast(recent, magnitude).store(&mut values[cue::RECENT_LEVEL], at);
+            contrast(lasting, magnitude).store(&mut values[cue::LASTING_LEVEL], at);
+        }
+        blur.apply(simd, &mut values[cue::NEARBY_SHARE]);
+        blur.apply(simd, &mut values[cue::NEARBY_RECENT_SHARE]);
     }
-    blur.apply(simd, &mut values[cue::NEARBY_SHARE], bands);
-    blur.apply(simd, &mut values[cue::NEARBY_RECENT_SHARE], bands);
 }
 
 /// One source's rows of the refiners.
@@ -173,44 +172,4 @@ pub(crate) fn hidden_units<S: Simd>(simd: S, refiner: &Refiner, cues: &Rows, at:
         *unit = unit.max(simd.splat(0.0));
     }
     units
-}
-
-/// Sets one frame's masks: each share to a power, times the exponential of its correction, normalised.
-pub(super) fn refine(pass: &mut Pass, unrolled: &Unrolled, past: Past, frame: usize) {
-    let (batch, sources, network) = (pass.batch(), unrolled.source_count(), &unrolled.network);
-    dispatch!(|simd| {
-        gather_frame_cues(simd, pass, unrolled, past, frame);
-        for source in 0..sources {
-            let (row, refiner) = (source * batch + frame, refiner_of(&network.refiners, source));
-            if unrolled.bases_of(source).is_empty() {
-                pass.masks[row].fill(0.0);
-                continue;
-            }
-            gather_source_cues(simd, pass, unrolled.bands, past, frame, source);
-            for at in simd.steps(pass.masks.width()) {
-                let units = hidden_units(simd, refiner, &pass.cues.values, at);
-                let mut logit = simd.load(&pass.shares[row], at).ln() * simd.splat(network.exponents[0][UPDATES]);
-                for (unit, &weight) in units.iter().zip(&refiner[CUES + 1]) {
-                    logit = unit.fma(simd.splat(weight), logit);
-                }
-                logit.exp().store(&mut pass.masks[row], at);
-            }
-        }
-        normalise(simd, &mut pass.masks, frame, batch);
-    });
-}
-
-/// Scales the rows `first`, `first + stride`, ... so that they sum to one in each column.
-#[inline(always)]
-pub(crate) fn normalise<S: Simd>(simd: S, rows: &mut Rows, first: usize, stride: usize) {
-    for at in simd.steps(rows.width()) {
-        let mut total = simd.splat(f32::MIN_POSITIVE);
-        for row in (first..rows.count()).step_by(stride) {
-            total += simd.load(&rows[row], at);
-        }
-        let scale = total.recip();
-        for row in (first..rows.count()).step_by(stride) {
-            (simd.load(&rows[row], at) * scale).store(&mut rows[row], at);
-        }
-    }
 }

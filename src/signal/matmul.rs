@@ -2,11 +2,18 @@
 //! the audio thread. They run on the calling thread, so results do not depend on the core count.
 
 use faer::{Accum, MatMut, MatRef, Par};
-use ndarray::{ArrayView2, ArrayViewMut2};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
 /// `product = left · right`.
 pub(crate) fn multiply(product: ArrayViewMut2<f32>, left: ArrayView2<f32>, right: ArrayView2<f32>) {
     run(product, Accum::Replace, left, right);
+}
+
+pub(crate) fn product(left: ArrayView2<f32>, right: ArrayView2<f32>) -> Array2<f32> {
+    assert_eq!(left.ncols(), right.nrows(), "the factors disagree on the number of bases");
+    let mut result = Array2::zeros((left.nrows(), right.ncols()));
+    multiply(result.view_mut(), left, right);
+    result
 }
 
 /// `sum += left · right`.
@@ -30,7 +37,6 @@ fn as_faer(view: ArrayView2<'_, f32>) -> MatRef<'_, f32> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use ndarray::Array2;
 
     #[test]
     fn products_of_transposed_views_match_ndarray() {

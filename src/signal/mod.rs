@@ -1,12 +1,15 @@
 //! Numerical building blocks that know nothing of sources or presets.
 
 pub(crate) mod bands;
-pub(crate) mod hermitian;
+pub(crate) mod fft;
+pub(crate) mod kernels;
 pub(crate) mod matmul;
 pub(crate) mod packed;
 pub(crate) mod resample;
 pub(crate) mod rows;
 pub(crate) mod simd;
-
 pub(crate) mod stft;
 pub(crate) mod transform;
+
+/// Added to a divisor or to a logarithm's argument, so that silence gives finite results.
+pub(crate) const TINY: f32 = 1e-30;

@@ -6,7 +6,8 @@ use std::sync::LazyLock;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler};
 
-use super::rows::{Rows, dot};
+use super::kernels::dot_with;
+use super::rows::Rows;
 use super::simd::dispatch;
 
 /// `signal` at another sample rate.
@@ -42,7 +43,7 @@ pub(crate) fn play_loop(signal: &[f32], position: f64, speed: f64, output: &mut 
     let (mut place, step) = ((position * PHASES as f64).rem_euclid(length), speed * PHASES as f64);
     dispatch!(|simd| for sample in output.iter_mut() {
         let at = place as u32 as usize;
-        *sample = dot(simd, &signal[at / PHASES..][..TAPS], &sinc[at % PHASES]);
+        *sample = dot_with(simd, &signal[at / PHASES..][..TAPS], &sinc[at % PHASES]);
         place += step;
         if !(0.0..length).contains(&place) {
             place = place.rem_euclid(length);

@@ -4,7 +4,8 @@ use std::ops::{Index, IndexMut, Range};
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
-use super::simd::{LaneSource, Real, Simd, WIDEST, dispatch};
+use super::simd::{LaneSource, Simd, WIDEST, dispatch};
+use crate::signal::kernels::add_scaled;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(C, align(64))]
@@ -51,12 +52,30 @@ impl Rows {
         self.lines.resize(count * self.width / WIDEST, CacheLine([0.0; WIDEST]));
     }
 
+    /// Becomes a copy, in the same way.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        (self.count, self.width) = (other.count, other.width);
+        self.lines.clone_from(&other.lines);
+    }
+
     /// Adds a matrix of the same shape.
     pub(crate) fn add(&mut self, other: &Self) {
-        let (own, other) = (self.flat_mut(), other.flat());
-        dispatch!(|simd| for at in simd.steps(own.len()) {
-            simd.load(other, at).add_to(own, at);
-        });
+        add_scaled(self.flat_mut(), other.flat(), 1.0);
+    }
+
+    /// Scales the rows `first`, `first + stride`, ... so that they sum to one in each column.
+    #[inline(always)]
+    pub(crate) fn normalise_columns<S: Simd>(&mut self, simd: S, first: usize, stride: usize) {
+        for at in simd.steps(self.width) {
+            let mut total = simd.splat(f32::MIN_POSITIVE);
+            for row in (first..self.count).step_by(stride) {
+                total += simd.load(&self[row], at);
+            }
+            let scale = total.recip();
+            for row in (first..self.count).step_by(stride) {
+                (simd.load(&self[row], at) * scale).store(&mut self[row], at);
+            }
+        }
     }
 
     #[inline(always)]
@@ -201,16 +220,6 @@ pub(crate) fn sum<S: Simd>(simd: S, values: &[f32]) -> f32 {
     total.sum()
 }
 
-/// The dot product of two padded buffers.
-#[inline(always)]
-pub(crate) fn dot<S: Simd>(simd: S, left: &[f32], right: &[f32]) -> f32 {
-    let mut total = simd.splat(0.0);
-    for at in simd.steps(left.len()) {
-        total = simd.load(left, at).fma(simd.load(right, at), total);
-    }
-    total.sum()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -232,7 +241,7 @@ mod tests {
             for k in 3..22 {
                 let plain: f32 = (0..45).map(|i| matrix[k][i] * vector[0][i]).sum();
                 assert!((dots[k] - plain).abs() < 1e-4);
-                assert!((dispatch!(|simd| dot(simd, &matrix[k], &vector[0])) - plain).abs() < 1e-4);
+                assert!((crate::signal::kernels::dot(&matrix[k][..45], &vector[0]) - plain).abs() < 1e-4);
             }
             let plain: f32 = vector[0].iter().sum();
             assert!((dispatch!(|simd| sum(simd, &vector[0])) - plain).abs() < 1e-4);

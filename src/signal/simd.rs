@@ -93,58 +93,6 @@ pub(crate) fn without_denormals<T>(work: impl FnOnce() -> T) -> T {
     unsafe { no_denormals::no_denormals(work) }
 }
 
-/// A number or a vector of numbers, so that one formula serves a kernel and its plain twin.
-pub(crate) trait Real:
-    Copy
-    + Add<Output = Self>
-    + AddAssign
-    + Sub<Output = Self>
-    + Mul<Output = Self>
-    + Div<Output = Self>
-    + Neg<Output = Self>
-{
-    /// `value` in the same type as `self`.
-    fn constant(self, value: f32) -> Self;
-    fn sqrt(self) -> Self;
-    fn max(self, other: Self) -> Self;
-    fn min(self, other: Self) -> Self;
-    /// `self * factor + addend`, fused where that is fast.
-    fn fma(self, factor: Self, addend: Self) -> Self;
-
-    #[inline(always)]
-    fn recip(self) -> Self {
-        self.constant(1.0) / self
-    }
-}
-
-macro_rules! real_for_float {
-    ($($float:ty),*) => {$(
-        impl Real for $float {
-            #[inline(always)]
-            fn constant(self, value: f32) -> Self {
-                value.into()
-            }
-            #[inline(always)]
-            fn sqrt(self) -> Self {
-                <$float>::sqrt(self)
-            }
-            #[inline(always)]
-            fn max(self, other: Self) -> Self {
-                <$float>::max(self, other)
-            }
-            #[inline(always)]
-            fn min(self, other: Self) -> Self {
-                <$float>::min(self, other)
-            }
-            #[inline(always)]
-            fn fma(self, factor: Self, addend: Self) -> Self {
-                self * factor + addend
-            }
-        }
-    )*};
-}
-real_for_float!(f32, f64);
-
 /// One vector register of floats.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Lanes<S: Simd>(S, S::f32s);
@@ -160,6 +108,11 @@ pub(crate) trait LaneSource: Simd {
     fn load(self, values: &[f32], at: usize) -> Lanes<Self> {
         let bytes = bytemuck::cast_slice(&values[at..at + Self::F32_LANES]);
         Lanes(self, bytemuck::pod_read_unaligned(bytes))
+    }
+
+    #[inline(always)]
+    fn lanes(self) -> usize {
+        Self::F32_LANES
     }
 
     /// Where each vector starts in a padded buffer of `len` floats.
@@ -184,6 +137,32 @@ impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub(crate) fn sum(self) -> f32 {
         self.0.reduce_sum_f32s(self.1)
+    }
+
+    #[inline(always)]
+    pub(crate) fn sqrt(self) -> Self {
+        Self(self.0, self.0.sqrt_f32s(self.1))
+    }
+
+    #[inline(always)]
+    pub(crate) fn recip(self) -> Self {
+        self.0.splat(1.0) / self
+    }
+
+    #[inline(always)]
+    pub(crate) fn max(self, other: Self) -> Self {
+        Self(self.0, self.0.max_f32s(self.1, other.1))
+    }
+
+    #[inline(always)]
+    pub(crate) fn min(self, other: Self) -> Self {
+        Self(self.0, self.0.min_f32s(self.1, other.1))
+    }
+
+    /// `self * factor + addend`, fused where that is fast.
+    #[inline(always)]
+    pub(crate) fn fma(self, factor: Self, addend: Self) -> Self {
+        Self(self.0, self.0.mul_add_e_f32s(self.1, factor.1, addend.1))
     }
 
     /// `self` in the lanes where `test` is positive, and zero in the others.
@@ -267,29 +246,6 @@ impl<S: Simd> Neg for Lanes<S> {
     #[inline(always)]
     fn neg(self) -> Self {
         Self(self.0, self.0.neg_f32s(self.1))
-    }
-}
-
-impl<S: Simd> Real for Lanes<S> {
-    #[inline(always)]
-    fn constant(self, value: f32) -> Self {
-        self.0.splat(value)
-    }
-    #[inline(always)]
-    fn sqrt(self) -> Self {
-        Self(self.0, self.0.sqrt_f32s(self.1))
-    }
-    #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        Self(self.0, self.0.max_f32s(self.1, other.1))
-    }
-    #[inline(always)]
-    fn min(self, other: Self) -> Self {
-        Self(self.0, self.0.min_f32s(self.1, other.1))
-    }
-    #[inline(always)]
-    fn fma(self, factor: Self, addend: Self) -> Self {
-        Self(self.0, self.0.mul_add_e_f32s(self.1, factor.1, addend.1))
     }
 }
 

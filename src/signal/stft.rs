@@ -1,10 +1,9 @@
 //! The short-time Fourier transform of a whole signal, for work that is not real-time.
 
-use std::sync::Arc;
-
 use ndarray::{Array2, ArrayView2};
 use num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+
+use super::fft::Fft;
 
 /// A root-Hann transform whose inverse is exact. Frame `j` ends at sample `(j + 1) · hop`, and
 /// frames go on until every sample is covered in full.
@@ -12,22 +11,15 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 pub(crate) struct Stft {
     hop: usize,
     window: Vec<f32>,
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
+    fft: Fft,
 }
 
 impl Stft {
     /// `size` must be even, and at least twice a multiple of `hop`.
     pub(crate) fn new(size: usize, hop: usize) -> Self {
         assert!(size.is_multiple_of(2) && size.is_multiple_of(hop) && size >= 2 * hop);
-        let mut planner = RealFftPlanner::new();
         let phase = |i: usize| std::f64::consts::PI * (i as f64 + 0.5) / size as f64;
-        Self {
-            hop,
-            window: (0..size).map(|i| phase(i).sin() as f32).collect(),
-            forward: planner.plan_fft_forward(size),
-            inverse: planner.plan_fft_inverse(size),
-        }
+        Self { hop, window: (0..size).map(|i| phase(i).sin() as f32).collect(), fft: Fft::new(size) }
     }
 
     pub(crate) fn size(&self) -> usize {
@@ -55,16 +47,14 @@ impl Stft {
     /// Frames × bins.
     pub(crate) fn forward(&self, signal: &[f32]) -> Array2<Complex32> {
         let mut spectra = Array2::zeros((self.frames(signal.len()), self.bins()));
-        let (mut time, mut scratch) = (self.forward.make_input_vec(), self.forward.make_scratch_vec());
+        let mut fft = self.fft.clone();
         for (frame, mut spectrum) in spectra.rows_mut().into_iter().enumerate() {
-            time.fill(0.0);
+            fft.time.fill(0.0);
             for (place, sample) in self.overlap(frame, signal.len()) {
-                time[place] = signal[sample] * self.window[place];
+                fft.time[place] = signal[sample] * self.window[place];
             }
-            let spectrum = spectrum.as_slice_mut().expect("rows are contiguous");
-            self.forward
-                .process_with_scratch(&mut time, spectrum, &mut scratch)
-                .expect("the buffers come from the plan");
+            fft.forward(self.size());
+            spectrum.assign(&ndarray::aview1(&fft.bins));
         }
         spectra
     }
@@ -72,18 +62,13 @@ impl Stft {
     /// The signal of `samples` samples whose transform is nearest to `spectra` (frames × bins).
     pub(crate) fn inverse(&self, spectra: ArrayView2<Complex32>, samples: usize) -> Vec<f32> {
         let mut signal = vec![0.0; samples];
-        let (mut bins, mut time) = (self.inverse.make_input_vec(), self.inverse.make_output_vec());
-        let mut scratch = self.inverse.make_scratch_vec();
+        let mut fft = self.fft.clone();
         let scale = 2.0 * self.hop as f32 / (self.size() as f32).powi(2);
         for (frame, spectrum) in spectra.rows().into_iter().enumerate() {
-            bins.iter_mut().zip(spectrum).for_each(|(slot, value)| *slot = *value);
-            bins[0].im = 0.0;
-            bins[self.size() / 2].im = 0.0;
-            self.inverse
-                .process_with_scratch(&mut bins, &mut time, &mut scratch)
-                .expect("the buffers come from the plan");
+            fft.bins.iter_mut().zip(spectrum).for_each(|(slot, value)| *slot = *value);
+            fft.inverse();
             for (place, sample) in self.overlap(frame, samples) {
-                signal[sample] += time[place] * self.window[place] * scale;
+                signal[sample] += fft.time[place] * self.window[place] * scale;
             }
         }
         signal

@@ -1,30 +1,30 @@
 //! The low-latency transform: a long analysis window, and a short synthesis window at its end.
 
 use std::f64::consts::{FRAC_PI_2, PI};
-use std::sync::Arc;
 
 use num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 use super::bands::{BandMap, STEP_HZ};
+use super::fft::Fft;
 use super::rows::{Rows, padded};
-use super::simd::{LaneSource, Real, dispatch};
-use crate::Latency;
+use super::simd::{LaneSource, dispatch};
 
-/// What a transform is for, which sets its length.
+/// Which of the two transforms a spectrum is on.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Reach {
+pub(crate) enum WindowSize {
     /// Up to 85 ms, on which bases tell sounds apart best.
-    Timbre,
+    Short,
     /// 128 ms, which holds more of a room's response and so tells positions apart better.
-    Room,
+    Long,
 }
 
-impl Reach {
-    pub(crate) fn frames(self, sample_rate: u32) -> usize {
+impl WindowSize {
+    pub(crate) const ALL: [Self; 2] = [Self::Short, Self::Long];
+
+    pub(crate) fn samples(self, sample_rate: u32) -> usize {
         match self {
-            Self::Timbre => (f64::from(sample_rate) / STEP_HZ).ceil() as usize,
-            Self::Room => Latency::Studio.frames(sample_rate),
+            Self::Short => (f64::from(sample_rate) / STEP_HZ).ceil() as usize,
+            Self::Long => sample_rate as usize * 128 / 4000 * 4,
         }
     }
 
@@ -34,7 +34,7 @@ impl Reach {
             let odd = size >> size.trailing_zeros();
             size.is_multiple_of(32) && 2025_usize.is_multiple_of(odd)
         };
-        let least = self.frames(sample_rate);
+        let least = self.samples(sample_rate);
         (least..).find(is_fast).unwrap_or(least)
     }
 
@@ -54,57 +54,58 @@ impl Reach {
 /// The lengths that a preset's analysis window can have, in milliseconds.
 pub(crate) const WINDOW_MS: std::ops::RangeInclusive<u32> = 48..=85;
 
-/// The frames from one spectrum to the next.
-pub(crate) fn hop(latency: Latency, sample_rate: u32) -> usize {
-    match latency {
-        Latency::Studio => Latency::Balanced.frames(sample_rate),
-        _ => latency.frames(sample_rate) / 2,
-    }
+/// When frames come and how late their sound is, both in samples.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Timing {
+    /// From one frame to the next.
+    pub(crate) hop: usize,
+    /// From a sample's arrival to the end of its overlap-add. It is even, and at least two hops.
+    pub(crate) delay: usize,
 }
 
 /// A pair of windows. Both are placed against the end of the input so far.
 #[derive(Clone, Debug)]
 pub(crate) struct Windows {
-    /// The frames between the analysis window's end and the newest sample.
+    /// The samples between the analysis window's end and the newest sample.
     lag: usize,
     pub(crate) analysis: Vec<f32>,
-    /// Covers the analysis window's last frames, and undoes the transform's scale.
+    /// Covers the analysis window's last samples, and undoes the transform's scale.
     synthesis: Vec<f32>,
-    /// Analysis times synthesis over the last `latency` frames. Copies a hop apart sum to one.
+    /// Analysis times synthesis over the last `delay` samples. Copies a hop apart sum to one.
     pub(crate) product: Vec<f32>,
 }
 
 impl Windows {
-    pub(crate) fn timbre(milliseconds: u32, latency: Latency, sample_rate: u32) -> Self {
-        Self::new(Reach::Timbre, (milliseconds * sample_rate / 1000) as usize, latency, sample_rate)
+    pub(crate) fn short(milliseconds: u32, timing: Timing, sample_rate: u32) -> Self {
+        Self::new(WindowSize::Short, (milliseconds * sample_rate / 1000) as usize, timing, sample_rate)
     }
 
-    pub(crate) fn room(latency: Latency, sample_rate: u32) -> Self {
-        Self::new(Reach::Room, Reach::Room.frames(sample_rate), latency, sample_rate)
+    pub(crate) fn long(timing: Timing, sample_rate: u32) -> Self {
+        Self::new(WindowSize::Long, WindowSize::Long.samples(sample_rate), timing, sample_rate)
     }
 
-    fn new(reach: Reach, length: usize, latency: Latency, sample_rate: u32) -> Self {
-        let delay = latency.frames(sample_rate);
-        // The peak lies half the latency before the newest sample.
+    fn new(size: WindowSize, length: usize, timing: Timing, sample_rate: u32) -> Self {
+        let Timing { hop, delay } = timing;
+        // The peak lies half the delay before the newest sample.
         let fall = delay.min(length) / 2;
         let (rise, lag) = (length - fall, delay / 2 - fall);
-        let slope = |i: usize, frames: usize| (FRAC_PI_2 * (i as f64 + 0.5) / frames as f64).sin();
+        let slope = |i: usize, samples: usize| (FRAC_PI_2 * (i as f64 + 0.5) / samples as f64).sin();
         let analysis: Vec<f64> =
             (0..rise).map(|i| slope(i, rise)).chain((0..fall).rev().map(|i| slope(i, fall))).collect();
 
         // All lengths share one product, so that the separator can change between them at any frame.
         let span = delay.min((WINDOW_MS.start() * sample_rate / 1000) as usize) / 2 * 2;
-        let (margin, hop) = ((delay - span) / 2, hop(latency, sample_rate));
+        let margin = (delay - span) / 2;
         let hann = |i: usize| (PI * (i as f64 + 0.5) / span as f64).sin().powi(2);
         let mut product = vec![0.0; delay];
         for i in 0..span {
             product[margin + i] = hann(i) / (i % hop..span).step_by(hop).map(hann).sum::<f64>();
         }
-        let size = reach.transform_size(sample_rate) as f64;
+        let points = size.transform_size(sample_rate) as f64;
         let synthesis = product[lag..delay - lag].iter().zip(&analysis[length - 2 * fall..]);
         Self {
             lag,
-            synthesis: synthesis.map(|(product, analysis)| (product / analysis / size) as f32).collect(),
+            synthesis: synthesis.map(|(product, analysis)| (product / analysis / points) as f32).collect(),
             analysis: analysis.iter().map(|&value| value as f32).collect(),
             product: product.iter().map(|&value| value as f32).collect(),
         }
@@ -114,35 +115,21 @@ impl Windows {
 /// Turns windows of audio into spectra and back, without allocating. A spectrum is two consecutive
 /// rows, real then imaginary.
 #[derive(Clone)]
-pub(crate) struct Transform {
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
-    time: Vec<f32>,
-    bins: Vec<Complex32>,
-    scratch: Vec<Complex32>,
-}
+pub(crate) struct Transform(Fft);
 
 impl Transform {
-    pub(crate) fn new(reach: Reach, sample_rate: u32) -> Self {
-        let (mut planner, size) = (RealFftPlanner::new(), reach.transform_size(sample_rate));
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
-        Self {
-            time: forward.make_input_vec(),
-            bins: forward.make_output_vec(),
-            scratch: vec![Complex32::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())],
-            forward,
-            inverse,
-        }
+    pub(crate) fn new(size: WindowSize, sample_rate: u32) -> Self {
+        Self(Fft::new(size.transform_size(sample_rate)))
     }
 
     /// Room for `count` spectra.
     pub(crate) fn spectra(&self, count: usize) -> Rows {
-        Rows::zeros(2 * count, self.bins.len())
+        Rows::zeros(2 * count, self.0.bins.len())
     }
 
     /// The length of a row of bins, with its padding.
     pub(crate) fn width(&self) -> usize {
-        padded(self.bins.len())
+        padded(self.0.bins.len())
     }
 
     /// Writes the spectrum of the end of `input` as number `index` of `spectra`.
@@ -161,37 +148,52 @@ impl Transform {
     ) {
         let length = windows.analysis.len();
         let input = &input[input.len() - windows.lag - length..];
-        dispatch!(|_simd| for ((slot, sample), weight) in self.time.iter_mut().zip(input).zip(&windows.analysis) {
+        dispatch!(|_simd| for ((slot, sample), weight) in self.0.time.iter_mut().zip(input).zip(&windows.analysis) {
             *slot = (sample - offset) * weight;
         });
-        self.time[length..].fill(0.0);
-        // It fails only on buffers of the wrong length, and these come from the plan.
-        let _ = self.forward.process_with_scratch(&mut self.time, &mut self.bins, &mut self.scratch);
+        self.0.forward(length);
         let [real, imaginary] = spectra.several_mut(2 * index);
         dispatch!(|_simd| for ((bin, real), imaginary) in
-            self.bins.iter().zip(real.iter_mut()).zip(imaginary.iter_mut())
+            self.0.bins.iter().zip(real.iter_mut()).zip(imaginary.iter_mut())
         {
             (*real, *imaginary) = (bin.re, bin.im);
         });
     }
 
-    /// Writes the last `latency` frames of spectrum number `index` to `output`, windowed for
+    /// Writes the last `delay` samples of spectrum number `index` to `output`, windowed for
     /// overlap-add.
     pub(crate) fn synthesise(&mut self, windows: &Windows, spectra: &Rows, index: usize, output: &mut [f32]) {
         let parts = spectra[2 * index].iter().zip(&spectra[2 * index + 1]);
-        dispatch!(|_simd| for (bin, (&real, &imaginary)) in self.bins.iter_mut().zip(parts.clone()) {
+        dispatch!(|_simd| for (bin, (&real, &imaginary)) in self.0.bins.iter_mut().zip(parts.clone()) {
             *bin = Complex32::new(real, imaginary);
         });
-        let last = self.bins.len() - 1;
-        (self.bins[0].im, self.bins[last].im) = (0.0, 0.0);
-        let _ = self.inverse.process_with_scratch(&mut self.bins, &mut self.time, &mut self.scratch);
-        let tail = &self.time[windows.analysis.len() - windows.synthesis.len()..];
+        self.0.inverse();
+        let tail = &self.0.time[windows.analysis.len() - windows.synthesis.len()..];
         output[..windows.product.len()].fill(0.0);
         dispatch!(|_simd| for ((slot, sample), weight) in
             output[windows.lag..].iter_mut().zip(tail).zip(&windows.synthesis)
         {
             *slot = sample * weight;
         });
+    }
+}
+
+/// One frame of every channel.
+#[derive(Clone)]
+pub(crate) struct Spectra {
+    /// Each channel's real row, then its imaginary row.
+    pub(crate) rows: Rows,
+    /// 1 × bins: the mean power of the channels.
+    pub(crate) power: Rows,
+}
+
+impl Spectra {
+    pub(crate) fn new(channels: usize, bins: usize) -> Self {
+        Self { rows: Rows::zeros(2 * channels, bins), power: Rows::zeros(1, bins) }
+    }
+
+    pub(crate) fn channels(&self) -> usize {
+        self.rows.count() / 2
     }
 }
 
@@ -226,21 +228,19 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(4);
         for rate in [8_000, 11_025, 44_100, 48_000, 191_999] {
             let input: Vec<f32> = (0..rate / 7).map(|_| random.f32() - 0.5).collect();
-            for &latency in Latency::ALL {
-                for (reach, windows) in [
-                    (Reach::Timbre, Windows::timbre(*WINDOW_MS.start(), latency, rate)),
-                    (Reach::Timbre, Windows::timbre(*WINDOW_MS.end(), latency, rate)),
-                    (Reach::Room, Windows::room(latency, rate)),
+            for timing @ Timing { hop, delay } in crate::Latency::ALL.iter().map(|latency| latency.timing(rate)) {
+                for (size, windows) in [
+                    (WindowSize::Short, Windows::short(*WINDOW_MS.start(), timing, rate)),
+                    (WindowSize::Short, Windows::short(*WINDOW_MS.end(), timing, rate)),
+                    (WindowSize::Long, Windows::long(timing, rate)),
                 ] {
-                    let delay = latency.frames(rate);
-                    let mut transform = Transform::new(reach, rate);
+                    let mut transform = Transform::new(size, rate);
                     let (mut spectra, mut output) = (transform.spectra(1), vec![0.0; delay]);
                     transform.analyse(&windows, &input, &mut spectra, 0);
                     transform.synthesise(&windows, &spectra, 0, &mut output);
                     for (i, sample) in input[input.len() - delay..].iter().enumerate() {
                         assert!((output[i] - sample * windows.product[i]).abs() < 1e-5);
                     }
-                    let hop = hop(latency, rate);
                     for i in 0..hop {
                         let total: f32 = windows.product[i..].iter().step_by(hop).sum();
                         assert!((total - 1.0).abs() < 1e-6);

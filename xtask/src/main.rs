@@ -36,7 +36,7 @@ fn main() -> Result<()> {
             println!("{USAGE}");
             return Ok(());
         }
-        ["cargo", ref rest @ ..] => return Workspace::open()?.cargo(rest),
+        ["cargo", ref rest @ ..] => return patch::cargo(&Workspace::open()?, rest),
         [command @ ("bundle" | "install" | "dist"), ref flags @ ..] => (command, flags),
         [unknown, ..] => bail!("there is no command {unknown}\n\n{USAGE}"),
     };

@@ -7,11 +7,13 @@ use anyhow::{Context, Result};
 use diffy::patch_set::{ParseOptions, PatchSet};
 
 use crate::files;
-use crate::workspace::{Workspace, folder_of};
+use crate::workspace::{self, Workspace, folder_of, run};
 
-/// Returns the patched copies.
-pub fn prepare(workspace: &Workspace) -> Result<Vec<PathBuf>> {
-    ["baseview", "nice-plug"].into_iter().map(|name| patched_copy(workspace, name)).collect()
+/// Runs cargo against the patched framework. A path override leaves Cargo.lock as it is.
+pub fn cargo(workspace: &Workspace, arguments: &[&str]) -> Result<()> {
+    let patched = [patched_copy(workspace, "baseview")?, patched_copy(workspace, "nice-plug")?];
+    let paths = format!("paths={}", serde_json::to_string(&patched)?);
+    run(workspace::cargo().current_dir(&workspace.root).args(["--config", &paths]).args(arguments))
 }
 
 /// A copy that is up to date is left alone, so that cargo does not rebuild it.

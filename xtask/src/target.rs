@@ -33,7 +33,7 @@ impl Target {
         if self.is_universal {
             arguments.extend(MAC_TRIPLES.iter().flat_map(|&triple| ["--target", triple]));
         }
-        workspace.cargo(&arguments)
+        crate::patch::cargo(workspace, &arguments)
     }
 
     /// Copies the built file called `name` to `destination`.

@@ -6,8 +6,6 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
-use crate::patch;
-
 pub const PLUGIN: &str = "unbraid-plugin";
 pub const APP: &str = "unbraid-standalone";
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -38,16 +36,9 @@ impl Workspace {
             .find(|package| package["name"] == name)
             .with_context(|| format!("{name} is not in the workspace"))
     }
-
-    /// Runs cargo against the patched framework. A path override leaves Cargo.lock as it is.
-    pub fn cargo(&self, arguments: &[&str]) -> Result<()> {
-        let patched = patch::prepare(self)?;
-        let paths = format!("paths={}", serde_json::to_string(&patched)?);
-        run(cargo().current_dir(&self.root).args(["--config", &paths]).args(arguments))
-    }
 }
 
-fn cargo() -> Command {
+pub fn cargo() -> Command {
     let mut command = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
     // `cargo run` sets these for xtask. Build scripts that watch them would otherwise rebuild.
     for (name, _) in std::env::vars_os() {

@@ -1,36 +1,38 @@
 //! Sawada's multichannel Euclidean NMF. Every H has a Frobenius norm of 1.
 
-use crate::blind::matrix::{self, MAX_COORDINATES, Matrix};
-use crate::blind::planes::{combine, dot, dots, outer};
-use crate::blind::sweep::Bin;
-use crate::signal::simd::{LaneSource, Real, dispatch};
+use crate::blind::bin::Bin;
+use crate::blind::planes::{combine, dots, outer};
+use crate::signal::kernels::dot;
+use crate::signal::kernels::scale;
+use crate::signal::simd::{LaneSource, dispatch};
+use crate::spatial::matrix::{MAX_COORDINATES, Matrix};
 
-/// Leaves the error E (26) in the bin's `outer` rows, and â (27) in its `costs` row.
+/// Leaves the error E (26) in the bin's first scratch, and â (27) in the first row of its last.
 fn errors(bin: &mut Bin) {
-    let (width, rows) = (bin.width(), &mut *bin.gaussian);
-    let coordinates = rows.outer.count();
+    let (width, coordinates) = (bin.width(), bin.size());
+    let [errors, model, vectors] = &mut *bin.scratch;
     // (8): each observation keeps its phase, and has the root of its amplitude.
-    let channels = bin.observed.flat().chunks(2 * width).zip(rows.solved.flat_mut().chunks_mut(2 * width));
+    let channels = bin.observed.flat().chunks(2 * width).zip(vectors.flat_mut().chunks_mut(2 * width));
     dispatch!(|simd| for (observed, rooted) in channels {
         for at in simd.steps(width) {
             let (re, im) = (simd.load(observed, at), simd.load(observed, width + at));
-            let scale = re.fma(re, im * im).max(simd.splat(1e-30)).sqrt().sqrt().recip();
-            (re * scale).store(rooted, at);
-            (im * scale).store(rooted, width + at);
+            let factor = re.fma(re, im * im).max(simd.splat(1e-30)).sqrt().sqrt().recip();
+            (re * factor).store(rooted, at);
+            (im * factor).store(rooted, width + at);
         }
     });
-    outer(rows.solved.flat(), width, rows.outer.flat_mut());
-    combine(bin.variances, width, rows.inverse.flat_mut(), |p, c| bin.spatial[c * coordinates + p]);
-    for (error, model) in rows.outer.flat_mut().iter_mut().zip(rows.inverse.flat()) {
+    outer(vectors.flat(), width, errors.flat_mut());
+    combine(bin.variances, width, model.flat_mut(), |p, c| bin.spatial[c * coordinates + p]);
+    for (error, model) in errors.flat_mut().iter_mut().zip(model.flat()) {
         *error -= model;
     }
-    combine(bin.variances, width, rows.costs.flat_mut(), |_, _| 1.0);
+    combine(bin.variances, width, &mut vectors[0], |_, _| 1.0);
 }
 
 /// â + tr(EH) over â, the ratio of (28) to (30).
 pub(super) fn gradient(bin: &mut Bin) {
     errors(bin);
-    let (width, errors, total) = (bin.width(), &bin.gaussian.outer, &bin.gaussian.costs[0]);
+    let (width, errors, total) = (bin.width(), &bin.scratch[0], &bin.scratch[2][0]);
     combine(errors.flat(), width, bin.falling, |c, p| bin.spatial[c * errors.count() + p]);
     for (falling, rising) in bin.falling.chunks_mut(width).zip(bin.rising.chunks_mut(width)) {
         rising.copy_from_slice(total);
@@ -41,11 +43,11 @@ pub(super) fn gradient(bin: &mut Bin) {
 /// (31), or basis-wise (21).
 pub(super) fn update_spatial(bin: &mut Bin, spatial: &mut [f32]) {
     errors(bin);
-    let errors = &bin.gaussian.outer;
+    let errors = &bin.scratch[0];
     let mut new = [0.0; MAX_COORDINATES];
     let new = &mut new[..errors.count()];
     for (spatial, variances) in spatial.chunks_mut(new.len()).zip(bin.variances.chunks(bin.width())) {
-        let kept = dot(&bin.gaussian.costs[0], variances);
+        let kept = dot(&bin.scratch[2][0], variances);
         dots(errors.flat(), variances, new);
         new.iter_mut().zip(&*spatial).for_each(|(new, old)| *new = *new / kept + old);
         Matrix::load(new).map_eigenvalues(|value| value.max(0.0)).store(new);
@@ -58,7 +60,7 @@ pub(super) fn update_spatial(bin: &mut Bin, spatial: &mut [f32]) {
 /// (23).
 pub(super) fn cost(bin: &mut Bin) -> f32 {
     errors(bin);
-    dot(bin.gaussian.outer.flat(), bin.gaussian.outer.flat())
+    dot(bin.scratch[0].flat(), bin.scratch[0].flat())
 }
 
 /// Scales to a norm of 1, unless there is nothing to scale.
@@ -66,7 +68,7 @@ pub(super) fn normalise(spatial: &mut [f32]) -> bool {
     let norm = spatial.iter().map(|value| value * value).sum::<f32>().sqrt();
     let usable = norm.is_finite() && norm > 1e-6;
     if usable {
-        matrix::scale(spatial, norm.recip());
+        scale(spatial, norm.recip());
     }
     usable
 }

@@ -7,10 +7,12 @@
 use ndarray::{Array1, Array2, Axis, Zip, s};
 use num_complex::Complex64;
 
-use crate::blind::factors::{Factors, TINY};
-use crate::blind::matrix::{MAX_COORDINATES, Matrix};
+use crate::blind::bin::{Bin, for_solved_frames};
+use crate::blind::factors::Factors;
 use crate::blind::planes::{combine, dots};
-use crate::blind::sweep::{Bin, Sweeper};
+use crate::blind::sweep::Sweeper;
+use crate::factorise::rules::LEAST_VALUE;
+use crate::spatial::matrix::{MAX_COORDINATES, Matrix};
 use crate::{Error, MAX_CHANNELS};
 
 /// The noise variance of the criterion, against each bin's mean power.
@@ -45,19 +47,18 @@ fn store_outer(vector: &Vector, spatial: &mut [f32]) {
     Matrix::from_fn(spatial.len().isqrt(), |m, n| vector[m] * vector[n].conj()).store(spatial);
 }
 
-/// Leaves D in the bin's `outer` rows, and aᴴDa in `falling`.
+/// Leaves D in the bin's first scratch, and aᴴDa in `falling`.
 fn expect(bin: &mut Bin) {
-    bin.solve();
-    let (width, rows) = (bin.width(), &mut *bin.gaussian);
-    for (outer, inverse) in rows.outer.flat_mut().iter_mut().zip(rows.inverse.flat()) {
-        *outer -= inverse;
-    }
-    combine(rows.outer.flat(), width, bin.falling, |c, p| bin.spatial[c * rows.outer.count() + p]);
+    let (width, size) = (bin.width(), bin.size());
+    for_solved_frames!(bin, |simd, frames, at| for index in 0..size {
+        (frames.outer()[index] - frames.inverse()[index]).store(&mut bin.scratch[0][index], at);
+    });
+    combine(bin.scratch[0].flat(), width, bin.falling, |c, p| bin.spatial[c * size + p]);
 }
 
 /// (13).
 fn update_mixing(bin: &mut Bin, spatial: &mut [f32]) {
-    let (width, difference) = (bin.width(), &bin.gaussian.outer);
+    let (width, difference) = (bin.width(), &bin.scratch[0]);
     let (size, channels) = (difference.count(), difference.count().isqrt());
     let old: Vec<Vector> = spatial.chunks(size).map(|h| Matrix::load(h).principal()).collect();
     let variances = |j: usize| &bin.variances[j * width..][..width];
@@ -122,12 +123,15 @@ pub(super) fn iterate(sweeper: &mut Sweeper, factors: &mut Factors) -> Result<()
     for (bins, spatial, shrinkage) in blocks {
         factors.spatial.slice_mut(s![bins.clone(), .., ..]).assign(&spatial);
         kept += &shrinkage.sum_axis(Axis(0));
-        factors.bases.slice_mut(s![bins, ..]).zip_mut_with(&shrinkage, |base, by| *base = (*base / by).max(TINY));
+        factors
+            .bases
+            .slice_mut(s![bins, ..])
+            .zip_mut_with(&shrinkage, |base, by| *base = (*base / by).max(LEAST_VALUE));
     }
     let (frames, bins) = (s![.., ..spectra.frames], spectra.bins.len() as f32);
     Zip::from(factors.weights.view_mut().slice_mut(frames))
         .and(pulls.slice(frames))
         .and_broadcast(kept.view().insert_axis(Axis(1)))
-        .for_each(|weight, pull, kept: &f32| *weight = (*weight * (kept + *weight * pull) / bins).max(TINY));
+        .for_each(|weight, pull, kept: &f32| *weight = (*weight * (kept + *weight * pull) / bins).max(LEAST_VALUE));
     Ok(())
 }

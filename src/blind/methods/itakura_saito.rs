@@ -2,35 +2,40 @@
 //! model with every H diagonal.
 
 use crate::Error;
+use crate::blind::bin::{Bin, for_solved_frames};
 use crate::blind::factors::Factors;
-use crate::blind::matrix::{self, MAX_COORDINATES};
-use crate::blind::planes::dots;
-use crate::blind::sweep::{Bin, Step, Sweeper};
+use crate::blind::sweep::Sweeper;
+use crate::factorise::rules::Step;
+use crate::signal::rows::Rows;
+use crate::signal::simd::WIDEST;
+use crate::spatial::matrix::{self, MAX_COORDINATES};
 
 /// The least eigenvalue of a covariance against its trace: what single precision can still invert.
 const LEAST_EIGENVALUE: f32 = 2e-5;
 
 pub(in crate::blind) fn gradient(bin: &mut Bin) {
-    bin.solve();
-    bin.gaussian.gradients(bin.spatial, bin.falling, bin.rising);
+    let (width, components) = (bin.width(), bin.components());
+    for_solved_frames!(bin, |simd, frames, at| for component in 0..components {
+        let [falling, rising] = frames.gradient(bin.spatial, component);
+        falling.store(bin.falling, component * width + at);
+        rising.store(bin.rising, component * width + at);
+    });
 }
 
 /// Sawada IS (10), Ozerov (7), or with H diagonal Ozerov (15) but for a constant.
 pub(super) fn cost(bin: &mut Bin) -> f32 {
-    bin.solve();
-    ndarray::aview1(&bin.gaussian.costs[0][..bin.frames]).sum()
+    for_solved_frames!(bin, |simd, frames, at| frames.cost().store(bin.falling, at));
+    ndarray::aview1(&bin.falling[..bin.frames]).sum()
 }
 
 /// Each component's Σ_j v X̂⁻¹, followed by its Σ_j v y yᴴ.
 fn moments(bin: &mut Bin) -> Vec<f32> {
-    bin.solve();
-    let size = bin.gaussian.inverse.count();
-    let mut moments = vec![0.0; 2 * bin.spatial.len()];
-    for (moments, variances) in moments.chunks_mut(2 * size).zip(bin.variances.chunks(bin.width())) {
-        dots(bin.gaussian.inverse.flat(), variances, &mut moments[..size]);
-        dots(bin.gaussian.outer.flat(), variances, &mut moments[size..]);
-    }
-    moments
+    let (width, components) = (bin.width(), bin.components());
+    let mut sums = Rows::zeros(2 * bin.spatial.len(), WIDEST);
+    for_solved_frames!(bin, |simd, frames, at| for component in 0..components {
+        frames.add_moments(simd.load(bin.variances, component * width + at), &mut sums, component);
+    });
+    (0..sums.count()).map(|row| sums[row].iter().sum()).collect()
 }
 
 fn apply(spatial: &mut [f32], size: usize, moments: &[f32], update: fn(&mut [f32], &[f32], &[f32])) {
@@ -49,7 +54,7 @@ fn apply(spatial: &mut [f32], size: usize, moments: &[f32], update: fn(&mut [f32
 
 /// Sawada IS (26), (27) and (19); basis-wise, (15) and (16).
 pub(in crate::blind) fn riccati(bin: &mut Bin, spatial: &mut [f32]) {
-    apply(spatial, bin.gaussian.inverse.count(), &moments(bin), matrix::riccati_step);
+    apply(spatial, bin.size(), &moments(bin), matrix::riccati_step);
 }
 
 /// The same update for covariances that all bins share, as they do in a mix made with pan pots.
@@ -73,7 +78,7 @@ pub(in crate::blind) fn shared_riccati(
 
 /// Ozerov (17).
 pub(super) fn channel_gains(bin: &mut Bin, spatial: &mut [f32]) {
-    apply(spatial, bin.gaussian.inverse.count(), &moments(bin), |gains, rising, falling| {
+    apply(spatial, bin.size(), &moments(bin), |gains, rising, falling| {
         for m in 0..gains.len().isqrt() {
             gains[m] = Step::Ratio.apply(gains[m], falling[m], rising[m]);
         }

@@ -6,11 +6,14 @@ pub(super) mod itakura_saito;
 #[cfg(test)]
 mod tests;
 
+use super::bin::Bin;
 use super::factors::Factors;
 use super::spectra::Spectra;
-use super::sweep::{Bin, Step, Sweeper};
+use super::sweep::Sweeper;
 use super::{Method, Options, Spatial, Start};
 use crate::Error;
+use crate::factorise::rules::Step;
+use crate::signal::kernels::scale;
 
 /// The default chain weighs each bin by its level to this power.
 pub(super) const EMPHASIS: f32 = 0.2;
@@ -90,7 +93,7 @@ impl Updates {
     ) -> Result<(), Error> {
         if self.method == Method::OzerovEm {
             let noise = factors.noise.clone();
-            super::matrix::scale(&mut factors.noise, expectation::noise_factor(index, count));
+            scale(&mut factors.noise, expectation::noise_factor(index, count));
             expectation::iterate(sweeper, factors)?;
             factors.noise = noise;
         } else {

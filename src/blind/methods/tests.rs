@@ -1,9 +1,10 @@
+use crate::signal::kernels::scale;
 use ndarray::{Array2, Axis, s};
 
 use super::*;
-use crate::blind::matrix::{Matrix, trace};
 use crate::blind::spectra::Analysis;
-use crate::blind::watch::Watch;
+use crate::job::Job;
+use crate::spatial::matrix::{Matrix, trace};
 
 /// Two sources of noise bursts, each reaching the channels with its own gains and delays.
 fn mixture(channels: usize) -> Vec<Vec<f32>> {
@@ -21,12 +22,12 @@ fn mixture(channels: usize) -> Vec<Vec<f32>> {
 /// Calls `test` with a random start in the method's form.
 fn with_start(options: Options, channels: usize, test: impl FnOnce(&Updates, &mut Sweeper, &mut Factors)) {
     let (mut go_on, mut random) = (|_| std::ops::ControlFlow::Continue(()), fastrand::Rng::with_seed(1));
-    let (watch, audio) = (Watch::new(&mut go_on), mixture(channels));
-    let spectra = Analysis::new(8000, 16.0, &audio).spectra(&audio, &watch).unwrap();
+    let (job, audio) = (Job::new(&mut go_on), mixture(channels));
+    let spectra = Analysis::new(8000, 16.0, &audio).spectra(&audio, &job).unwrap();
     let updates = Updates::new(options.method, &spectra);
     let mut factors = Factors::random(&spectra, &spectra.levels, 6, channels.min(2), &mut random);
     updates.prepare(&mut factors, &spectra, &Options { start: Start::Random, ..options }, &mut random);
-    test(&updates, &mut Sweeper::new(&spectra, &watch), &mut factors);
+    test(&updates, &mut Sweeper::new(&spectra, &job), &mut factors);
 }
 
 fn every_variant() -> impl Iterator<Item = Options> {
@@ -110,7 +111,7 @@ fn an_em_iteration_is_algorithm_one_as_printed() {
     use num_complex::Complex64 as C;
     with_start(Options { method: Method::OzerovEm, ..Options::new(2) }, 2, |_, sweeper, factors| {
         let (spectra, old) = (sweeper.spectra, factors.clone());
-        super::super::matrix::scale(&mut factors.noise, 100.0);
+        scale(&mut factors.noise, 100.0);
         expectation::iterate(sweeper, factors).unwrap();
         let (bins, frames, h) = (spectra.bins.len(), spectra.frames, weights(&old, spectra));
         let (mut new_w, mut new_h) = (Array2::zeros((bins, 6)), Array2::zeros((6, frames)));

@@ -1,47 +1,19 @@
 //! Decides which cluster of each bin is which source. A source's clusters are active at the same
 //! times, and their phases follow one delay.
 
+use crate::signal::kernels::scale;
 use std::ops::Range;
 
 use super::clusters::Clusters;
 use super::directions::Directions;
-use crate::blind::matrix;
-use crate::blind::planes::{dot, dots};
+use super::order::{Order, Scores, UNCHANGED, best_order};
+use crate::blind::planes::dots;
 use crate::blind::spectra::Spectra;
-use crate::blind::watch::Watch;
+use crate::job::Job;
+use crate::signal::kernels::add_scaled;
+use crate::signal::kernels::dot;
 use crate::signal::rows::Rows;
 use crate::{Error, MAX_SOURCES};
-
-/// For each source, its cluster.
-pub(super) type Order = [usize; MAX_SOURCES];
-
-/// How well each cluster (column) suits each source (row).
-pub(super) type Scores = [[f32; MAX_SOURCES]; MAX_SOURCES];
-
-pub(super) const UNCHANGED: Order = [0, 1, 2, 3, 4, 5];
-
-/// The order with the highest total score.
-pub(super) fn best_order(scores: &Scores, sources: usize) -> Order {
-    // best[set] is the best way to give the clusters in `set` to the first sources.
-    let mut best = [(f32::MIN, 0); 1 << MAX_SOURCES];
-    best[0].0 = 0.0;
-    for set in 1usize..1 << sources {
-        let source = set.count_ones() as usize - 1;
-        best[set].1 = set.ilog2() as usize;
-        for cluster in (0..sources).rev().filter(|cluster| set >> cluster & 1 == 1) {
-            let total = best[set ^ 1 << cluster].0 + scores[source][cluster];
-            if total > best[set].0 {
-                best[set] = (total, cluster);
-            }
-        }
-    }
-    let (mut order, mut set) = (UNCHANGED, (1 << sources) - 1);
-    for source in (0..sources).rev() {
-        order[source] = best[set].1;
-        set ^= 1 << order[source];
-    }
-    order
-}
 
 pub(super) struct Aligner<'a, 'w> {
     /// For each bin, when each cluster is active: centred, with a norm of 1.
@@ -51,15 +23,11 @@ pub(super) struct Aligner<'a, 'w> {
     loudness: Vec<Vec<f32>>,
     emphasis: &'a [f32],
     sources: usize,
-    watch: &'a Watch<'w>,
-}
-
-fn add(sum: &mut [f32], row: &[f32], factor: f32) {
-    sum.iter_mut().zip(row).for_each(|(sum, value)| *sum += value * factor);
+    job: &'a Job<'w>,
 }
 
 fn normalise(row: &mut [f32]) {
-    matrix::scale(row, (dot(row, row) + 1e-12).sqrt().recip());
+    scale(row, (dot(row, row) + 1e-12).sqrt().recip());
 }
 
 /// Bins whose activities are summed together, since wide neighbourhoods need no finer edges.
@@ -73,10 +41,10 @@ impl<'a, 'w> Aligner<'a, 'w> {
         bins: &'a [Clusters],
         spectra: &Spectra,
         emphasis: &'a [f32],
-        watch: &'a Watch<'w>,
+        job: &'a Job<'w>,
     ) -> Result<Self, Error> {
         let sources = bins[0].shares.count();
-        let activities = watch.map(bins.len(), |bin| {
+        let activities = job.map(bins.len(), |bin| {
             let (mut rows, trust) = (bins[bin].shares.clone(), &bins[bin].trust[0]);
             let total = ndarray::aview1(trust).sum();
             for source in 0..sources {
@@ -86,7 +54,7 @@ impl<'a, 'w> Aligner<'a, 'w> {
             }
             rows
         })?;
-        let loudness = watch.map(bins.len(), |bin| {
+        let loudness = job.map(bins.len(), |bin| {
             let (mut shares, power) = (vec![0.0; sources], spectra.power(bin));
             dots(bins[bin].shares.flat(), &power[0], &mut shares);
             let total: f32 = shares.iter().sum();
@@ -98,7 +66,7 @@ impl<'a, 'w> Aligner<'a, 'w> {
             directions: Directions::new(bins, spectra.bin_hz, emphasis),
             emphasis,
             sources,
-            watch,
+            job,
         })
     }
 
@@ -129,7 +97,7 @@ impl<'a, 'w> Aligner<'a, 'w> {
     /// Aligns each half of `bins` within itself, and then one half to the other. Returns their sum.
     fn merge(&self, bins: Range<usize>, orders: &mut [Order]) -> Result<Rows, Error> {
         if bins.len() == 1 {
-            self.watch.check()?;
+            self.job.check()?;
             return Ok(self.sum(bins, orders));
         }
         let middle = bins.start + bins.len() / 2;
@@ -138,7 +106,7 @@ impl<'a, 'w> Aligner<'a, 'w> {
         for order in &mut orders[middle..bins.end] {
             *order = change.map(|from| order[from]);
         }
-        (0..self.sources).for_each(|source| add(&mut lower[source], &upper[change[source]], 1.0));
+        (0..self.sources).for_each(|source| add_scaled(&mut lower[source], &upper[change[source]], 1.0));
         Ok(lower)
     }
 
@@ -146,7 +114,7 @@ impl<'a, 'w> Aligner<'a, 'w> {
         let mut sum = self.zeros();
         for bin in bins {
             for source in 0..self.sources {
-                add(&mut sum[source], &self.activities[bin][orders[bin][source]], self.emphasis[bin]);
+                add_scaled(&mut sum[source], &self.activities[bin][orders[bin][source]], self.emphasis[bin]);
             }
         }
         sum
@@ -159,21 +127,21 @@ impl<'a, 'w> Aligner<'a, 'w> {
             let bands = orders.len().div_ceil(BAND);
             let bins_of = |band: usize| band * BAND..self.activities.len().min((band + 1) * BAND);
             let mut below = vec![self.zeros()];
-            for mut sum in self.watch.map(bands, |band| self.sum(bins_of(band), &orders))? {
-                add(sum.flat_mut(), below[below.len() - 1].flat(), 1.0);
+            for mut sum in self.job.map(bands, |band| self.sum(bins_of(band), &orders))? {
+                add_scaled(sum.flat_mut(), below[below.len() - 1].flat(), 1.0);
                 below.push(sum);
             }
             let expected = self.directions.expected(&orders, if near { 400.0 } else { 2000.0 }, 0.0);
-            let results = self.watch.map(bands, |band| {
+            let results = self.job.map(bands, |band| {
                 let reaches = [(bands, 1.0), (2 + band / 2, 1.0), (1, if near { 0.5 } else { 0.0 })];
                 let mut templates = self.zeros();
                 let mut own = [0.0; MAX_SOURCES];
                 for (reach, weight) in reaches {
                     let mut sum = below[bands.min(band + reach + 1)].clone();
-                    add(sum.flat_mut(), below[band.saturating_sub(reach)].flat(), -1.0);
+                    add_scaled(sum.flat_mut(), below[band.saturating_sub(reach)].flat(), -1.0);
                     for source in 0..self.sources {
                         let scale = weight / (dot(&sum[source], &sum[source]) + 1e-12).sqrt();
-                        add(&mut templates[source], &sum[source], scale);
+                        add_scaled(&mut templates[source], &sum[source], scale);
                         own[source] += scale;
                     }
                 }
@@ -181,7 +149,7 @@ impl<'a, 'w> Aligner<'a, 'w> {
                     let mut others = templates.clone();
                     // A bin must not vote for itself.
                     for source in 0..self.sources {
-                        add(
+                        add_scaled(
                             &mut others[source],
                             &self.activities[bin][orders[bin][source]],
                             -own[source] * self.emphasis[bin],

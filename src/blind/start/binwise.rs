@@ -2,12 +2,13 @@
 
 use ndarray::{Array3, Axis};
 
-use super::align::{Aligner, Order, UNCHANGED};
+use super::align::Aligner;
 use super::clusters::{Clusterer, Clusters, normalise_odds};
 use super::directions::Directions;
+use super::order::{Order, UNCHANGED};
 use crate::Error;
 use crate::blind::spectra::Spectra;
-use crate::blind::watch::Watch;
+use crate::job::Job;
 use crate::signal::rows::Rows;
 
 /// What a cluster's odds never fall below when it follows its own frames.
@@ -21,17 +22,17 @@ pub(super) struct Clustering<'a, 'w> {
     sources: usize,
     emphasis: Vec<f32>,
     even_odds: Rows,
-    watch: &'a Watch<'w>,
+    job: &'a Job<'w>,
 }
 
 impl<'a, 'w> Clustering<'a, 'w> {
-    pub(super) fn new(spectra: &'a Spectra, sources: usize, watch: &'a Watch<'w>) -> Self {
+    pub(super) fn new(spectra: &'a Spectra, sources: usize, job: &'a Job<'w>) -> Self {
         let even_odds = Rows::from_fn(sources, spectra.width(), |_, _| (sources as f32).recip());
-        Self { spectra, sources, emphasis: spectra.emphasis(0.25), even_odds, watch }
+        Self { spectra, sources, emphasis: spectra.emphasis(0.25), even_odds, job }
     }
 
     fn each_bin(&self, work: impl Fn(usize, &mut Clusterer) + Sync) -> Result<Vec<Clusters>, Error> {
-        self.watch.map(self.spectra.bins.len(), |bin| {
+        self.job.map(self.spectra.bins.len(), |bin| {
             let mut clusterer = Clusterer::new(self.spectra, bin, self.sources);
             work(bin, &mut clusterer);
             clusterer.clusters
@@ -66,15 +67,15 @@ impl<'a, 'w> Clustering<'a, 'w> {
         let reorder = |bins: &mut [Clusters], orders: Vec<Order>| {
             bins.iter_mut().zip(orders).for_each(|(clusters, order)| clusters.reorder(&order[..self.sources]));
         };
-        let mut bins = self.watch.map(unordered.len(), |bin| unordered[bin].clone())?;
-        let aligner = Aligner::new(unordered, self.spectra, &self.emphasis, self.watch)?;
+        let mut bins = self.job.map(unordered.len(), |bin| unordered[bin].clone())?;
+        let aligner = Aligner::new(unordered, self.spectra, &self.emphasis, self.job)?;
         let first = if by_delay { aligner.by_delay() } else { aligner.by_activity()? };
         reorder(&mut bins, aligner.improve(first, 10)?);
         drop(aligner);
         for _ in 0..2 {
             bins = self.guided(&bins, false)?;
-            let orders = Aligner::new(&bins, self.spectra, &self.emphasis, self.watch)?
-                .improve(vec![UNCHANGED; bins.len()], 4)?;
+            let orders =
+                Aligner::new(&bins, self.spectra, &self.emphasis, self.job)?.improve(vec![UNCHANGED; bins.len()], 4)?;
             reorder(&mut bins, orders);
         }
         self.guided(&bins, true)
@@ -85,7 +86,7 @@ impl<'a, 'w> Clustering<'a, 'w> {
     fn guided(&self, bins: &[Clusters], last: bool) -> Result<Vec<Clusters>, Error> {
         let mut below = vec![Rows::zeros(self.sources, self.spectra.width())];
         for (clusters, emphasis) in bins.iter().zip(&self.emphasis) {
-            self.watch.check()?;
+            self.job.check()?;
             let mut sum = below[below.len() - 1].clone();
             for source in 0..self.sources {
                 for ((sum, share), trust) in

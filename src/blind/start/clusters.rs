@@ -2,11 +2,13 @@
 //! belongs to one source, whose covariance has a free scale in that frame.
 
 use crate::MAX_SOURCES;
-use crate::blind::matrix::{self, MAX_COORDINATES, Matrix};
-use crate::blind::planes::{combine, dot, dots, outer};
+use crate::blind::planes::{combine, dots, outer};
 use crate::blind::spectra::Spectra;
+use crate::signal::kernels::dot;
+use crate::signal::kernels::scale;
 use crate::signal::rows::Rows;
-use crate::signal::simd::{LaneSource, Real, dispatch};
+use crate::signal::simd::{LaneSource, dispatch};
+use crate::spatial::matrix::{self, MAX_COORDINATES, Matrix};
 
 /// Frames this far below their bin's mean power are mostly reverberation and noise.
 const QUIET: f32 = 0.03;
@@ -97,7 +99,7 @@ impl Clusterer {
         let (mut mean, mut inverse) = ([0.0; MAX_COORDINATES], [0.0; MAX_COORDINATES]);
         let (mean, inverse) = (&mut mean[..size], &mut inverse[..size]);
         dots(self.directions.flat(), trust, mean);
-        matrix::scale(mean, matrix::trace(mean).recip());
+        scale(mean, matrix::trace(mean).recip());
         matrix::invert(mean, inverse);
         // Distances are measured after whitening, where close microphones tell as much as wide ones.
         let mut lengths = Rows::zeros(2, width);
@@ -122,7 +124,7 @@ impl Clusterer {
                 *distance = distance.min(1.0 - overlap / length).max(1e-6);
             }
             spatial.iter_mut().zip(&*mean).for_each(|(slot, mean)| *slot += 0.1 * mean);
-            matrix::scale(spatial, matrix::trace(spatial).recip());
+            scale(spatial, matrix::trace(spatial).recip());
         }
     }
 
@@ -179,7 +181,7 @@ impl Clusterer {
         for (source, spatial) in self.clusters.spatial.chunks_mut(self.directions.count()).enumerate() {
             dots(self.directions.flat(), &self.pulls[source], spatial);
             matrix::add_diagonal(spatial, 1e-5 * matrix::trace(spatial) + 1e-30);
-            matrix::scale(spatial, matrix::trace(spatial).recip());
+            scale(spatial, matrix::trace(spatial).recip());
         }
     }
 
@@ -188,7 +190,7 @@ impl Clusterer {
     pub(super) fn fit_odds(&self, priors: &mut Rows, least: f32) {
         for source in 0..priors.count() {
             let expected = dot(&priors[source], &self.clusters.trust[0]) / self.clusters.total_trust();
-            matrix::scale(&mut priors[source], (self.clusters.size(source) + least) / (expected + 1e-6));
+            scale(&mut priors[source], (self.clusters.size(source) + least) / (expected + 1e-6));
         }
         normalise_odds(priors);
     }
@@ -196,9 +198,5 @@ impl Clusterer {
 
 /// Makes each frame's odds sum to 1.
 pub(super) fn normalise_odds(odds: &mut Rows) {
-    let mut total = Rows::zeros(1, odds.width());
-    combine(odds.flat(), odds.width(), total.flat_mut(), |_, _| 1.0);
-    for source in 0..odds.count() {
-        odds[source].iter_mut().zip(&total[0]).for_each(|(odds, total)| *odds /= total);
-    }
+    dispatch!(|simd| odds.normalise_columns(simd, 0, 1));
 }

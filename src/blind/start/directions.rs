@@ -7,10 +7,10 @@ use ndarray::{Array2, Array3, Axis};
 use num_complex::Complex32;
 use realfft::{ComplexToReal, RealFftPlanner};
 
-use super::align::{Order, Scores, best_order};
 use super::clusters::Clusters;
+use super::order::{Order, Scores, best_order};
 use crate::MAX_CHANNELS;
-use crate::blind::matrix::{pairs, place};
+use crate::spatial::matrix::{pairs, place};
 
 /// The longest delay between channels that is looked for: microphones about 3.4 m apart.
 const LONGEST_DELAY_S: f32 = 0.01;

@@ -8,20 +8,23 @@ mod align;
 mod binwise;
 mod clusters;
 mod directions;
+mod order;
 
 use super::Method;
+use super::bin::Bin;
 use super::factors::Factors;
 use super::methods::{EMPHASIS, Updates, itakura_saito};
 use super::planes::dots;
 use super::render::Renderer;
 use super::spectra::{Analysis, Spectra};
-use super::sweep::{Bin, Step, Sweeper};
-use super::watch::Watch;
+use super::sweep::Sweeper;
+use crate::factorise::rules::Step;
+use crate::job::Job;
 use crate::signal::rows::Rows;
 use crate::{Audio, Error};
-use align::{Scores, UNCHANGED, best_order};
 use binwise::Clustering;
 use clusters::{Clusters, normalise_odds};
+use order::{Scores, UNCHANGED, best_order};
 
 /// Short enough for bins to be aligned by when they are active.
 pub(super) const WINDOW_MS: f32 = 128.0;
@@ -38,7 +41,7 @@ const COST_SCALE: f64 = 0.5;
 /// A covariance for each bin lowers the cost by about 0.1 by chance, and by 0.6 or more in a room.
 const PAN_MARGIN: f64 = 0.3;
 
-/// The calls of [`Watch::step`] in [`Trials::run`].
+/// The calls of [`Job::step`] in [`Trials::run`].
 pub(super) const STEPS: usize = 1 + 6 * (2 + TRIAL_ITERATIONS);
 
 struct Trial {
@@ -56,18 +59,13 @@ pub(super) struct Trials<'a> {
 }
 
 impl<'a> Trials<'a> {
-    pub(super) fn run(
-        audio: &'a Audio,
-        sources: usize,
-        random: &mut fastrand::Rng,
-        watch: &Watch,
-    ) -> Result<Self, Error> {
+    pub(super) fn run(audio: &'a Audio, sources: usize, random: &mut fastrand::Rng, job: &Job) -> Result<Self, Error> {
         let analysis = Analysis::new(audio.sample_rate, WINDOW_MS, &audio.channels);
-        let spectra = analysis.spectra(&audio.channels, watch)?;
-        let clustering = Clustering::new(&spectra, sources, watch);
+        let spectra = analysis.spectra(&audio.channels, job)?;
+        let clustering = Clustering::new(&spectra, sources, job);
         let unordered = clustering.unordered(random.u64(..))?;
-        watch.step()?;
-        let mut sweeper = Sweeper::new(&spectra, watch);
+        job.step()?;
+        let mut sweeper = Sweeper::new(&spectra, job);
         let panned = try_out(&mut sweeper, clustering.panned(&unordered, random)?, true, random)?;
         let mut trials = vec![
             try_out(&mut sweeper, clustering.aligned(&unordered, false)?, false, random)?,
@@ -99,24 +97,24 @@ impl<'a> Trials<'a> {
         updates: &Updates,
         bases: usize,
         random: &mut fastrand::Rng,
-        watch: &Watch,
+        job: &Job,
     ) -> Result<Factors, Error> {
-        let odds = self.consensus(analysis, spectra, watch)?;
-        let mut bins = Clustering::new(spectra, odds[0].count(), watch).with_odds(&odds)?;
+        let odds = self.consensus(analysis, spectra, job)?;
+        let mut bins = Clustering::new(spectra, odds[0].count(), job).with_odds(&odds)?;
         if let Some(pans) = &self.pans {
             for (clusters, odds) in bins.iter_mut().zip(odds) {
                 clusters.spatial = pans.iter().map(|value| value / spectra.channels as f32).collect();
                 clusters.shares = odds;
             }
         }
-        factorise(&mut Sweeper::new(spectra, watch), bins, updates, bases, random)
+        factorise(&mut Sweeper::new(spectra, job), bins, updates, bases, random)
     }
 
     /// Each source's share of the power in each bin and frame, pooled over the trials.
-    fn consensus(&self, analysis: &Analysis, spectra: &Spectra, watch: &Watch) -> Result<Vec<Rows>, Error> {
+    fn consensus(&self, analysis: &Analysis, spectra: &Spectra, job: &Job) -> Result<Vec<Rows>, Error> {
         let sources = self.trials[0].factors.components();
-        let mut sweeper = Sweeper::new(&self.spectra, watch);
-        let zeros = || watch.map(spectra.bins.len(), |_| Rows::zeros(sources, spectra.width()));
+        let mut sweeper = Sweeper::new(&self.spectra, job);
+        let zeros = || job.map(spectra.bins.len(), |_| Rows::zeros(sources, spectra.width()));
         let (mut pooled, emphasis) = (zeros()?, spectra.emphasis(-0.75));
         for trial in &self.trials {
             let renderer = Renderer {
@@ -127,8 +125,8 @@ impl<'a> Trials<'a> {
             };
             let mut amplitudes = zeros()?;
             for source in 0..sources {
-                let image = analysis.spectra(&renderer.source(&mut sweeper, &self.audio.channels, source)?, watch)?;
-                watch.each(&mut amplitudes, &|bin, rows| {
+                let image = analysis.spectra(&renderer.source(&mut sweeper, &self.audio.channels, source)?, job)?;
+                job.each(&mut amplitudes, &|bin, rows| {
                     rows[source].iter_mut().zip(&image.power(bin)[0]).for_each(|(slot, power)| *slot = power.sqrt());
                     Ok(())
                 })?;
@@ -144,7 +142,7 @@ impl<'a> Trials<'a> {
             }
             let order = best_order(&scores, sources);
             let weight = ((self.trials[0].cost - trial.cost) / COST_SCALE).exp() as f32;
-            watch.each(&mut pooled, &|bin, pooled| {
+            job.each(&mut pooled, &|bin, pooled| {
                 for source in 0..sources {
                     pooled[source]
                         .iter_mut()
@@ -154,7 +152,7 @@ impl<'a> Trials<'a> {
                 Ok(())
             })?;
         }
-        watch.each(&mut pooled, &|_, odds| {
+        job.each(&mut pooled, &|_, odds| {
             odds.flat_mut().iter_mut().for_each(|value| *value = *value * *value + 1e-20);
             normalise_odds(odds);
             odds.flat_mut().iter_mut().for_each(|value| *value += 1e-3);
@@ -170,11 +168,11 @@ fn try_out(
     shared: bool,
     random: &mut fastrand::Rng,
 ) -> Result<Trial, Error> {
-    sweeper.watch.step()?;
+    sweeper.job.step()?;
     let updates = Updates::new(Method::Auto, sweeper.spectra);
     let bases = TRIAL_BASES * bins[0].shares.count();
     let mut factors = factorise(sweeper, bins, &updates, bases, random)?;
-    sweeper.watch.step()?;
+    sweeper.job.step()?;
     for _ in 0..TRIAL_ITERATIONS {
         // Steps twice as long as majorisation gives: a trial needs speed more than a guarantee.
         sweeper.update_bases(&mut factors, &itakura_saito::gradient, Step::Ratio)?;
@@ -185,7 +183,7 @@ fn try_out(
             sweeper.update_spatial(&mut factors, &itakura_saito::riccati)?;
         }
         factors.normalise_spatial();
-        sweeper.watch.step()?;
+        sweeper.job.step()?;
     }
     Ok(Trial { cost: updates.cost(sweeper, &factors)?, factors })
 }
@@ -203,7 +201,7 @@ fn factorise(
     let mut factors = Factors::random(spectra, &levels, bases, sources, random);
     let covariances = bins.iter().flat_map(|clusters| &clusters.spatial);
     factors.spatial.iter_mut().zip(covariances).for_each(|(slot, value)| *slot = value * spectra.channels as f32);
-    sweeper.watch.each(&mut bins, &|bin, clusters| {
+    sweeper.job.each(&mut bins, &|bin, clusters| {
         let power = spectra.power(bin);
         for source in 0..sources {
             for (share, power) in clusters.shares[source].iter_mut().zip(&power[0]) {

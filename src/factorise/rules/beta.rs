@@ -2,10 +2,10 @@
 //!
 //! A factor is multiplied by the negative part of the cost's gradient over its positive part.
 
-use crate::factorise::kernels::{raise, vectorised};
+use crate::signal::TINY;
+use crate::signal::kernels::raise;
+use crate::signal::simd::dispatch;
 
-/// Keeps a quotient finite. Far below anything in real data.
-const TINY: f32 = 1e-30;
 /// No update takes a value below this, because a zero would never move again and subnormal
 /// products are slow.
 const LEAST_FACTOR: f32 = 1e-18;
@@ -45,23 +45,20 @@ impl Beta {
     /// data · model^(β-2), and `positive` becomes model^(β-1).
     pub(crate) fn split(self, data: &[f32], model: &mut [f32], positive: &mut [f32]) {
         let Self { beta, floor } = self;
-        vectorised(
-            #[inline(always)]
-            || {
-                if self.is_kl() {
-                    return model.iter_mut().zip(data).for_each(|(model, data)| *model = data / model.max(floor));
-                }
-                for ((model, positive), data) in model.iter_mut().zip(&mut *positive).zip(data) {
-                    let floored = model.max(floor);
-                    *positive = if beta == 0.0 { floored.recip() } else { floored };
-                    *model = data.max(floor) / floored;
-                }
-                if beta != 0.0 {
-                    raise(positive, beta - 1.0);
-                }
-                model.iter_mut().zip(&*positive).for_each(|(model, positive)| *model *= positive);
-            },
-        );
+        dispatch!(|_simd| {
+            if self.is_kl() {
+                return model.iter_mut().zip(data).for_each(|(model, data)| *model = data / model.max(floor));
+            }
+            for ((model, positive), data) in model.iter_mut().zip(&mut *positive).zip(data) {
+                let floored = model.max(floor);
+                *positive = if beta == 0.0 { floored.recip() } else { floored };
+                *model = data.max(floor) / floored;
+            }
+            if beta != 0.0 {
+                raise(positive, beta - 1.0);
+            }
+            model.iter_mut().zip(&*positive).for_each(|(model, positive)| *model *= positive);
+        });
     }
 
     /// The divergence of `model` from `data`. For β = 2 it is half the squared error.
@@ -114,22 +111,19 @@ impl Sparsity {
 }
 
 /// The multiplicative update: each value times (numerator / denominator) to the power `step`.
-pub(crate) fn multiply(values: &mut [f32], numerators: &[f32], denominators: &[f32], step: f32) {
+pub(crate) fn multiplicative_update(values: &mut [f32], numerators: &[f32], denominators: &[f32], step: f32) {
     const CHUNK: usize = 256;
     let gradients = numerators.chunks(CHUNK).zip(denominators.chunks(CHUNK));
-    vectorised(
-        #[inline(always)]
-        || {
-            let mut ratios = [1.0; CHUNK];
-            for (values, (numerators, denominators)) in values.chunks_mut(CHUNK).zip(gradients) {
-                for ((ratio, numerator), denominator) in ratios.iter_mut().zip(numerators).zip(denominators) {
-                    *ratio = numerator / denominator.max(TINY);
-                }
-                raise(&mut ratios[..values.len()], step);
-                rescale(values, &ratios);
+    dispatch!(|_simd| {
+        let mut ratios = [1.0; CHUNK];
+        for (values, (numerators, denominators)) in values.chunks_mut(CHUNK).zip(gradients) {
+            for ((ratio, numerator), denominator) in ratios.iter_mut().zip(numerators).zip(denominators) {
+                *ratio = numerator / denominator.max(TINY);
             }
-        },
-    );
+            raise(&mut ratios[..values.len()], step);
+            rescale(values, &ratios);
+        }
+    });
 }
 
 /// PLCA's expected counts (King, 2.36 summed as in 2.42 and 2.43): each probability times the sum

@@ -6,10 +6,8 @@
 
 use num_complex::Complex32;
 
-use crate::factorise::kernels::vectorised;
-
-/// Below this squared length a complex value has no usable phase.
-const TINY: f32 = 1e-36;
+use crate::signal::TINY;
+use crate::signal::simd::dispatch;
 
 /// `value` scaled to length 1, or `fallback` where it has no direction.
 #[inline(always)]
@@ -22,15 +20,12 @@ pub(crate) fn unit(value: Complex32, fallback: Complex32) -> Complex32 {
 
 /// Takes one source from the residual, and adds its magnitudes to the total.
 pub(crate) fn subtract_source(magnitudes: &[f32], phases: &[Complex32], residual: &mut [Complex32], total: &mut [f32]) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for (((residual, total), magnitude), phase) in residual.iter_mut().zip(total).zip(magnitudes).zip(phases) {
-                *residual -= phase * magnitude;
-                *total += magnitude;
-            }
-        },
-    );
+    dispatch!(|_simd| {
+        for (((residual, total), magnitude), phase) in residual.iter_mut().zip(total).zip(magnitudes).zip(phases) {
+            *residual -= phase * magnitude;
+            *total += magnitude;
+        }
+    });
 }
 
 /// The consistency term's pull on a source: its weight γ, and the source's nearest consistent STFT.
@@ -53,33 +48,27 @@ pub(crate) fn aim(
     lengths: &mut [f32],
 ) {
     let Pull { weight, towards } = pull.unwrap_or(Pull { weight: 0.0, towards: residual });
-    vectorised(
-        #[inline(always)]
-        || {
-            let inputs = total.iter().zip(residual).zip(towards);
-            for ((phase, length), ((total, residual), towards)) in phases.iter_mut().zip(lengths).zip(inputs) {
-                let share = *phase * total + residual;
-                if turn {
-                    *phase = unit(share + towards * weight, *phase);
-                }
-                *length = share.re * phase.re + share.im * phase.im;
+    dispatch!(|_simd| {
+        let inputs = total.iter().zip(residual).zip(towards);
+        for ((phase, length), ((total, residual), towards)) in phases.iter_mut().zip(lengths).zip(inputs) {
+            let share = *phase * total + residual;
+            if turn {
+                *phase = unit(share + towards * weight, *phase);
             }
-        },
-    );
+            *length = share.re * phase.re + share.im * phase.im;
+        }
+    });
 }
 
 /// Turns `lengths` into the negative part of the gradient with respect to a source's magnitudes,
 /// and writes the positive part (4.18, 4.19). A negative length moves across, so the cost still falls.
 pub(crate) fn split_lengths(total: &[f32], lengths: &mut [f32], positive: &mut [f32]) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for ((length, positive), total) in lengths.iter_mut().zip(positive).zip(total) {
-                *positive = total + (-*length).max(0.0);
-                *length = length.max(0.0);
-            }
-        },
-    );
+    dispatch!(|_simd| {
+        for ((length, positive), total) in lengths.iter_mut().zip(positive).zip(total) {
+            *positive = total + (-*length).max(0.0);
+            *length = length.max(0.0);
+        }
+    });
 }
 
 /// SARMAX (4.47): a source's share of the mixture, by its magnitude among `sources` sources.

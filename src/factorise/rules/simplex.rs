@@ -7,7 +7,8 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use num_complex::Complex32;
 
 use super::Beta;
-use crate::factorise::kernels::{dot, vectorised};
+use crate::signal::kernels::dot;
+use crate::signal::simd::dispatch;
 
 /// No step takes more than this share of a weight, which keeps every weight above zero.
 const LARGEST_CUT: f32 = 0.9;
@@ -21,14 +22,11 @@ fn column_scale(column: f32) -> f32 {
 /// Multiplies the real and imaginary parts by V. `plane` has one more value than those, and sums to 0.
 pub(crate) fn to_hyperplane(spectrum: &[Complex32], plane: &mut [f32]) {
     let parts: &[f32] = cast_slice(spectrum);
-    vectorised(
-        #[inline(always)]
-        || {
-            for ((scaled, part), column) in plane[1..].iter_mut().zip(parts).zip(1..i32::MAX) {
-                *scaled = part * column_scale(column as f32);
-            }
-        },
-    );
+    dispatch!(|_simd| {
+        for ((scaled, part), column) in plane[1..].iter_mut().zip(parts).zip(1..i32::MAX) {
+            *scaled = part * column_scale(column as f32);
+        }
+    });
     let mut later = 0.0;
     for (value, column) in plane[1..].iter_mut().zip(1..parts.len() as i32 + 1).rev() {
         let scaled = *value;
@@ -46,10 +44,10 @@ pub(crate) fn from_hyperplane(plane: &[f32], spectrum: &mut [Complex32]) {
         *part = earlier - column as f32 * value;
         earlier += value;
     }
-    vectorised(
-        #[inline(always)]
-        || parts.iter_mut().zip(1..i32::MAX).for_each(|(part, column)| *part *= column_scale(column as f32)),
-    );
+    dispatch!(|_simd| parts
+        .iter_mut()
+        .zip(1..i32::MAX)
+        .for_each(|(part, column)| *part *= column_scale(column as f32)));
 }
 
 /// One frame's complex bases, known by their products alone.
@@ -137,14 +135,11 @@ impl SimplexFit {
                 inverse * inverse
             }
         };
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((descent, data), &model) in self.descent.iter_mut().zip(&self.data).zip(&self.model) {
-                    *descent = (data - model) * curvature(model);
-                }
-            },
-        );
+        dispatch!(|_simd| {
+            for ((descent, data), &model) in self.descent.iter_mut().zip(&self.data).zip(&self.model) {
+                *descent = (data - model) * curvature(model);
+            }
+        });
         from_hyperplane(&self.descent, &mut self.spectrum);
         let steps = &mut self.steps[..weights.len()];
         bases.correlate(&self.spectrum, steps);
@@ -157,14 +152,11 @@ impl SimplexFit {
         to_hyperplane(&self.spectrum, &mut self.change);
         self.change.iter_mut().for_each(|change| *change *= self.scale);
         let slope = dot(&self.descent, &self.change);
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((bent, change), &model) in self.descent.iter_mut().zip(&self.change).zip(&self.model) {
-                    *bent = change * curvature(model);
-                }
-            },
-        );
+        dispatch!(|_simd| {
+            for ((bent, change), &model) in self.descent.iter_mut().zip(&self.change).zip(&self.model) {
+                *bent = change * curvature(model);
+            }
+        });
         let best = slope / dot(&self.descent, &self.change).max(f32::MIN_POSITIVE);
         let spare = (self.capacity - weights.iter().sum::<f32>()).max(0.0);
         let room = spare / steps.iter().sum::<f32>().max(f32::MIN_POSITIVE);

@@ -10,9 +10,8 @@ use crate::model::network::{Axis, Network, PARTS};
 use crate::model::source::{Source, SourceKind, same_name};
 use crate::model::spatial::Spatial;
 use crate::model::stored_example::{BLOCK, StoredExample};
-use crate::model::{Basis, LAGS, MAX_BASES, Model};
+use crate::model::{Basis, LAGS, MAX_BASES, PresetModel};
 use crate::signal::bands;
-use crate::signal::hermitian::Hermitian;
 use crate::signal::rows::Rows;
 use crate::signal::transform::WINDOW_MS;
 use crate::{Error, MAX_SOURCES, MIN_SOURCES, SAMPLE_RATES};
@@ -67,7 +66,7 @@ impl<'a> Tensors<'a> {
     }
 }
 
-pub(super) fn model(bytes: &[u8]) -> Result<Model, Error> {
+pub(super) fn model(bytes: &[u8]) -> Result<PresetModel, Error> {
     let header = bytes.first_chunk().map(|&length| u64::from_le_bytes(length));
     require(header.is_some_and(|length| length <= 1 << 20), "its list of tensors is too long")?;
     let tensors = Tensors(SafeTensors::deserialize(bytes).map_err(damaged)?);
@@ -92,7 +91,7 @@ pub(super) fn model(bytes: &[u8]) -> Result<Model, Error> {
     let sources: Vec<Source> = sources.collect::<Result<_, _>>()?;
     let repeats = |index: usize| sources[..index].iter().any(|other| same_name(&other.name, &sources[index].name));
     require(!(0..count).any(repeats), "two sources have the same name")?;
-    Ok(Model {
+    Ok(PresetModel {
         sources,
         bases: roles(&tensors, bases, count)?,
         bands,
@@ -119,10 +118,9 @@ fn roles(tensors: &Tensors, bases: usize, sources: usize) -> Result<Vec<Basis>, 
 fn source(tensors: &Tensors, index: usize, about: &AboutSource) -> Result<Source, Error> {
     let spatial = |step_hz: f32| {
         let (values, _) = tensors.floats(&format!("source.{index}.spatial"), 1..=1 << 15, exactly(4), -4.0..=4.0)?;
-        let values: Vec<_> = values.as_chunks().0.iter().map(|&parts| Hermitian::from_parts(parts)).collect();
-        let is_definite = values.iter().all(|value| value.trace() > 0.0 && value.determinant() > 1e-5);
+        let is_definite = values.chunks(4).all(|h| h[0] + h[1] > 0.0 && h[0] * h[1] - h[2] * h[2] - h[3] * h[3] > 1e-5);
         require(is_definite && (1.0..=1000.0).contains(&step_hz), "a spatial model is impossible")?;
-        Ok::<_, Error>(Arc::new(Spatial::new(step_hz, values)))
+        Ok::<_, Error>(Arc::new(Spatial::new(2, step_hz, values)))
     };
     let example = |sample_rate: u32| {
         let name = format!("source.{index}.example");

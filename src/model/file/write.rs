@@ -4,7 +4,7 @@ use safetensors::Dtype;
 use safetensors::tensor::TensorView;
 
 use super::{About, AboutSource};
-use crate::model::Model;
+use crate::model::PresetModel;
 use crate::model::network::PARTS;
 use crate::signal::rows::Rows;
 
@@ -33,7 +33,7 @@ impl Tensors {
     }
 }
 
-pub(super) fn tensors(model: &Model) -> Vec<u8> {
+pub(super) fn tensors(model: &PresetModel) -> Vec<u8> {
     let (mut tensors, bases, sources) = (Tensors::default(), &model.bases, model.sources.len());
     tensors.bytes("about", Dtype::U8, 1, serde_json::to_vec(&about(model)).expect("it is plain data"));
     tensors.matrix("bases.spectra", &model.spectra, model.bands);
@@ -46,8 +46,7 @@ pub(super) fn tensors(model: &Model) -> Vec<u8> {
     }
     for (index, source) in model.sources.iter().enumerate() {
         if let Some(spatial) = &source.spatial {
-            let values = spatial.values.iter().flat_map(|value| value.parts());
-            tensors.floats(&format!("source.{index}.spatial"), spatial.values.len(), values);
+            tensors.floats(&format!("source.{index}.spatial"), spatial.bins(), spatial.values.iter().copied());
         }
         if let Some(example) = &source.example {
             let codes = bytemuck::cast_slice(&example.codes).to_vec();
@@ -61,7 +60,7 @@ pub(super) fn tensors(model: &Model) -> Vec<u8> {
     safetensors::serialize(views, None).expect("the header is small")
 }
 
-fn about(model: &Model) -> About {
+fn about(model: &PresetModel) -> About {
     let sources = model.sources.iter().map(|source| AboutSource {
         name: source.name.clone(),
         kind: source.kind,

@@ -5,11 +5,11 @@
 
 use num_complex::Complex32;
 
-use super::Fit;
-use crate::factorise::kernels::vectorised;
+use super::frame::FittedFrame;
 use crate::factorise::rules::unit;
-use crate::separator::frame::Spectra;
 use crate::signal::bands::BandMap;
+use crate::signal::simd::dispatch;
+use crate::signal::transform::Spectra;
 
 pub(super) struct Bins {
     /// The bins under the model's bands. Higher ones keep the mixture's phase.
@@ -33,7 +33,7 @@ impl Bins {
         }
     }
 
-    pub(super) fn set(&mut self, map: &BandMap, fit: &Fit, input: &Spectra) {
+    pub(super) fn set(&mut self, map: &BandMap, fit: &FittedFrame, input: &Spectra) {
         self.count = map.covered_bins().min(self.mixture.len());
         self.inverse_bands
             .iter_mut()
@@ -41,23 +41,20 @@ impl Bins {
             .for_each(|(inverse, value)| *inverse = value.recip());
         let (mixture, scale) = (&mut self.mixture[..self.count], fit.level.recip());
         mixture.fill(Complex32::ZERO);
-        vectorised(
-            #[inline(always)]
-            || {
-                for channel in 0..input.input.count() / 2 {
-                    // Unequal weights keep a channel and its inverse from cancelling.
-                    let weight = scale / (1.0 + 0.1 * channel as f32);
-                    let parts = input.input[2 * channel].iter().zip(&input.input[2 * channel + 1]);
-                    for (sum, (&real, &imaginary)) in mixture.iter_mut().zip(parts) {
-                        *sum += Complex32::new(real, imaginary) * weight;
-                    }
+        dispatch!(|_simd| {
+            for channel in 0..input.rows.count() / 2 {
+                // Unequal weights keep a channel and its inverse from cancelling.
+                let weight = scale / (1.0 + 0.1 * channel as f32);
+                let parts = input.rows[2 * channel].iter().zip(&input.rows[2 * channel + 1]);
+                for (sum, (&real, &imaginary)) in mixture.iter_mut().zip(parts) {
+                    *sum += Complex32::new(real, imaginary) * weight;
                 }
-                for ((value, magnitude), power) in mixture.iter_mut().zip(&mut self.magnitudes).zip(&input.power[0]) {
-                    *magnitude = power.sqrt() * scale;
-                    *value = unit(*value, Complex32::ONE) * *magnitude;
-                }
-            },
-        );
+            }
+            for ((value, magnitude), power) in mixture.iter_mut().zip(&mut self.magnitudes).zip(&input.power[0]) {
+                *magnitude = power.sqrt() * scale;
+                *value = unit(*value, Complex32::ONE) * *magnitude;
+            }
+        });
     }
 
     /// From magnitudes in the bands to magnitudes in the bins.
@@ -81,22 +78,16 @@ fn product(out: &mut [f32], left: &[f32], right: &[f32]) {
 }
 
 fn scale(values: &mut [f32], factors: &[f32]) {
-    vectorised(
-        #[inline(always)]
-        || values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor),
-    );
+    dispatch!(|_simd| values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor));
 }
 
 /// Adds `magnitudes` at `phases`, times `factor`, to a spectrum.
 pub(super) fn add_polar(sum: &mut [Complex32], magnitudes: &[f32], phases: &[Complex32], factor: f32) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for ((sum, magnitude), phase) in sum.iter_mut().zip(magnitudes).zip(phases) {
-                *sum += phase * (magnitude * factor);
-            }
-        },
-    );
+    dispatch!(|_simd| {
+        for ((sum, magnitude), phase) in sum.iter_mut().zip(magnitudes).zip(phases) {
+            *sum += phase * (magnitude * factor);
+        }
+    });
 }
 
 /// Starts a source's phases between its share of the mixture and `trust` times its prediction.
@@ -107,15 +98,12 @@ pub(super) fn start_phases(
     predicted: &[Complex32],
     trust: f32,
 ) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for ((phase, magnitude), (mixture, predicted)) in
-                phases.iter_mut().zip(magnitudes).zip(mixture.iter().zip(predicted))
-            {
-                let own = unit(*mixture, Complex32::ONE);
-                *phase = unit(own * magnitude + predicted * trust, own);
-            }
-        },
-    );
+    dispatch!(|_simd| {
+        for ((phase, magnitude), (mixture, predicted)) in
+            phases.iter_mut().zip(magnitudes).zip(mixture.iter().zip(predicted))
+        {
+            let own = unit(*mixture, Complex32::ONE);
+            *phase = unit(own * magnitude + predicted * trust, own);
+        }
+    });
 }

@@ -7,15 +7,16 @@
 use num_complex::Complex32;
 
 use super::bins::{add_polar, start_phases};
-use super::memory::Memory;
+use super::frame::{FittedFrame, source_part};
+use super::phase_memory::PhaseMemory;
 use super::phased::Sources;
-use super::{Fit, source_part};
 use crate::MAX_SOURCES;
-use crate::factorise::kernels::{dot, vectorised};
-use crate::factorise::rules::{Sparsity, aim, multiply, split_lengths, subtract_source, unit};
+use crate::factorise::rules::{Sparsity, aim, multiplicative_update, split_lengths, subtract_source, unit};
 use crate::model::MAX_BASES;
 use crate::separator::playable::Playable;
+use crate::signal::kernels::dot;
 use crate::signal::rows::Rows;
+use crate::signal::simd::dispatch;
 use crate::signal::transform::band_magnitudes;
 
 const STRONGEST: usize = 24;
@@ -69,9 +70,9 @@ impl Cmf {
     pub(super) fn run(
         &mut self,
         model: &Playable,
-        fit: &mut Fit,
+        fit: &mut FittedFrame,
         sources: &mut Sources,
-        memory: &Memory,
+        memory: &PhaseMemory,
         sparsity: Sparsity,
     ) {
         let strong = STRONGEST.min(model.basis_count());
@@ -83,12 +84,12 @@ impl Cmf {
             total.fill(0.0);
             parts.iter().for_each(|part| subtract_source(&part.magnitudes, &part.phases, &mut sources.residual, total));
             for part in &mut *parts {
-                aim(total, &sources.residual, None, true, &mut part.phases, lengths);
+                aim(total, &sources.residual, None, !sources.frozen, &mut part.phases, lengths);
                 split_lengths(total, lengths, positive);
                 // The magnitudes carry the weight, so both sums are that many times King's (2.30).
                 let (mut step, mut denominator) = ([1.0], [dot(&part.magnitudes, positive)]);
                 Sparsity::l1(sparsity.weight * part.weight * part.gain).add_gradient(&step, &mut denominator);
-                multiply(&mut step, &[dot(&part.magnitudes, lengths)], &denominator, 1.0);
+                multiplicative_update(&mut step, &[dot(&part.magnitudes, lengths)], &denominator, 1.0);
                 part.gain *= step[0];
                 part.magnitudes.iter_mut().for_each(|magnitude| *magnitude *= step[0]);
             }
@@ -102,21 +103,25 @@ impl Cmf {
             for part in parts.iter().filter(|part| part.shares[source] > 0.0) {
                 add_polar(spectrum, &part.magnitudes, &part.phases, part.shares[source]);
             }
-            vectorised(
-                #[inline(always)]
-                || {
-                    for ((value, power), magnitude) in spectrum.iter_mut().zip(&mut *total).zip(magnitudes) {
-                        *power = value.norm_sqr();
-                        *magnitude = power.sqrt();
-                        *value = unit(*value, Complex32::ONE);
-                    }
-                },
-            );
-            band_magnitudes(&model.timbre_bands, total, &mut fit.sources[source]);
+            dispatch!(|_simd| {
+                for ((value, power), magnitude) in spectrum.iter_mut().zip(&mut *total).zip(magnitudes) {
+                    *power = value.norm_sqr();
+                    *magnitude = power.sqrt();
+                    *value = unit(*value, Complex32::ONE);
+                }
+            });
+            band_magnitudes(&model.short_bands, total, &mut fit.sources[source]);
         }
     }
 
-    fn start(&mut self, model: &Playable, fit: &mut Fit, sources: &mut Sources, memory: &Memory, strong: usize) {
+    fn start(
+        &mut self,
+        model: &Playable,
+        fit: &mut FittedFrame,
+        sources: &mut Sources,
+        memory: &PhaseMemory,
+        strong: usize,
+    ) {
         let (count, weights) = (model.source_count(), &fit.weights[0][..model.basis_count()]);
         let order = &mut self.order[..weights.len()];
         order.iter_mut().enumerate().for_each(|(index, basis)| *basis = index);
@@ -140,7 +145,7 @@ impl Cmf {
                 (self.last_weights[basis] / (part.weight * fit.level).max(f32::MIN_POSITIVE)).min(1.0)
             };
             part.gain = 1.0;
-            sources.bins.spread(&model.timbre_bands, by_band, &mut part.magnitudes);
+            sources.bins.spread(&model.short_bands, by_band, &mut part.magnitudes);
             let owner = (0..count).max_by(|&a, &b| part.shares[a].total_cmp(&part.shares[b])).unwrap_or(0);
             let (mixture, trust) = (&sources.bins.mixture[..sources.bins.count], TRUST * continuity);
             start_phases(&mut part.phases, &sources.magnitudes[owner], mixture, memory.predicted(owner), trust);

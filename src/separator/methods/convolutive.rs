@@ -4,11 +4,12 @@
 //! then. The cost is the KL divergence, and the update sums over the lags as in Wang's 19, since the
 //! newest weights have met only their first.
 
-use super::{FLOOR, Fit, source_part};
-use crate::factorise::rules::{Beta, Sparsity, multiply};
+use super::frame::{FLOOR, FittedFrame, source_part};
+use crate::factorise::rules::{Beta, Sparsity, multiplicative_update};
 use crate::model::network::SPARSITY;
 use crate::model::{LAGS, MAX_BASES};
 use crate::separator::playable::Playable;
+use crate::signal::kernels::add_scaled;
 use crate::signal::rows::Rows;
 
 /// The time from one lag of a basis to the next. It is part of the preset format.
@@ -24,14 +25,14 @@ const AGES: usize = 2 * LAGS - 1;
 
 /// Frames one lag apart, the newest first, in the input's own scale.
 #[derive(Clone)]
-struct Strand {
+struct LaggedFrames {
     frames: Rows,
     weights: Rows,
 }
 
 pub(super) struct Convolutive {
     /// A hop is shorter than a lag, so the frames take turns among these.
-    strands: [Strand; MOST_HOPS],
+    interleaved: [LaggedFrames; MOST_HOPS],
     frames_seen: usize,
     /// For each frame: what the weights that have left the window put there.
     settled: Rows,
@@ -47,7 +48,10 @@ impl Convolutive {
     pub(super) fn new(bands: usize) -> Self {
         let frames = Rows::zeros(LAGS, bands);
         Self {
-            strands: std::array::from_fn(|_| Strand { frames: frames.clone(), weights: Rows::zeros(AGES, MAX_BASES) }),
+            interleaved: std::array::from_fn(|_| LaggedFrames {
+                frames: frames.clone(),
+                weights: Rows::zeros(AGES, MAX_BASES),
+            }),
             frames_seen: 0,
             settled: frames.clone(),
             ratios: frames,
@@ -58,9 +62,9 @@ impl Convolutive {
     }
 
     pub(super) fn restart(&mut self, bases: usize, bands: usize) {
-        for strand in &mut self.strands {
-            strand.frames.reshape(LAGS, bands);
-            strand.weights.reshape(AGES, bases);
+        for lagged in &mut self.interleaved {
+            lagged.frames.reshape(LAGS, bands);
+            lagged.weights.reshape(AGES, bases);
         }
         self.frames_seen = 0;
         self.settled.reshape(LAGS, bands);
@@ -70,7 +74,7 @@ impl Convolutive {
         self.by_basis.reshape(2, bases);
     }
 
-    pub(super) fn run(&mut self, model: &Playable, fit: &mut Fit, hop_seconds: f32) {
+    pub(super) fn run(&mut self, model: &Playable, fit: &mut FittedFrame, hop_seconds: f32) {
         let hops = ((LAG_SECONDS / hop_seconds).round() as usize).clamp(1, MOST_HOPS);
         let turn = self.frames_seen % hops;
         self.frames_seen = self.frames_seen.wrapping_add(1);
@@ -79,27 +83,27 @@ impl Convolutive {
             self.update(model, turn, Beta::with_floor(1.0, FLOOR * fit.level));
         }
 
-        let (weights, part) = (&self.strands[turn].weights, &mut self.by_band[0]);
+        let (weights, part) = (&self.interleaved[turn].weights, &mut self.by_band[0]);
         fit.sources.flat_mut().fill(0.0);
         fit.weights[0].fill(0.0);
         for (lag, bases) in model.lags.iter().enumerate() {
-            add(&mut fit.weights[0], &weights[lag], fit.level.recip() / (LAGS as f32).sqrt());
+            add_scaled(&mut fit.weights[0], &weights[lag], fit.level.recip() / (LAGS as f32).sqrt());
             for source in 0..model.source_count() {
                 source_part(model, bases, source, &weights[lag], &mut fit.owned[0], part);
-                add(&mut fit.sources[source], part, fit.level.recip());
+                add_scaled(&mut fit.sources[source], part, fit.level.recip());
             }
         }
     }
 
     /// Slides the window on to the new frame, and starts its weights.
-    fn admit(&mut self, model: &Playable, fit: &Fit, turn: usize) {
-        let (Strand { frames, weights }, all) = (&mut self.strands[turn], 0..model.basis_count());
+    fn admit(&mut self, model: &Playable, fit: &FittedFrame, turn: usize) {
+        let (LaggedFrames { frames, weights }, all) = (&mut self.interleaved[turn], 0..model.basis_count());
         for rows in [&mut *frames, &mut *weights] {
             let (width, kept) = (rows.width(), rows.flat().len() - rows.width());
             rows.flat_mut().copy_within(..kept, width);
         }
         frames[0].fill(0.0);
-        add(&mut frames[0], &fit.data[0], fit.level);
+        add_scaled(&mut frames[0], &fit.data[0], fit.level);
 
         let part = &mut self.by_band[0];
         part[..model.bands()].fill(1.0);
@@ -107,7 +111,7 @@ impl Convolutive {
             bases.dot_each(all.clone(), part, &mut self.sums[lag]);
             if lag > 0 {
                 let [earlier, sums] = self.sums.several_mut(lag - 1);
-                add(sums, earlier, 1.0);
+                add_scaled(sums, earlier, 1.0);
             }
         }
         let even = fit.level * model.bands() as f32 / self.sums[LAGS - 1].iter().sum::<f32>();
@@ -120,18 +124,18 @@ impl Convolutive {
         for frame in 1..LAGS {
             for lag in LAGS - frame..LAGS {
                 model.lags[lag].weighted_sum(all.clone(), &weights[frame + lag], part);
-                add(&mut self.settled[frame], part, 1.0);
+                add_scaled(&mut self.settled[frame], part, 1.0);
             }
         }
     }
 
     fn update(&mut self, model: &Playable, turn: usize, cost: Beta) {
-        let (Strand { frames, weights }, all) = (&mut self.strands[turn], 0..model.basis_count());
+        let (LaggedFrames { frames, weights }, all) = (&mut self.interleaved[turn], 0..model.basis_count());
         for frame in 0..LAGS {
             self.ratios[frame].copy_from_slice(&self.settled[frame]);
             for lag in 0..LAGS - frame {
                 model.lags[lag].weighted_sum(all.clone(), &weights[frame + lag], &mut self.by_band[0]);
-                add(&mut self.ratios[frame], &self.by_band[0], 1.0);
+                add_scaled(&mut self.ratios[frame], &self.by_band[0], 1.0);
             }
             cost.split(&frames[frame], &mut self.ratios[frame], &mut []);
         }
@@ -140,18 +144,14 @@ impl Convolutive {
             numerators.fill(0.0);
             for lag in 0..=age {
                 model.lags[lag].dot_each(all.clone(), &self.ratios[age - lag], scratch);
-                add(numerators, scratch, 1.0);
+                add_scaled(numerators, scratch, 1.0);
             }
             let (weights, denominators) = (&mut weights[age][all.clone()], scratch);
             denominators.copy_from_slice(&self.sums[age]);
             // A weight pays for the share of its basis that has sounded.
             let penalty = SPARSITY * (age + 1) as f32 / (LAGS as f32).sqrt();
             Sparsity::l1(penalty).add_gradient(weights, denominators);
-            multiply(weights, numerators, denominators, 1.0);
+            multiplicative_update(weights, numerators, denominators, 1.0);
         }
     }
-}
-
-fn add(sum: &mut [f32], values: &[f32], factor: f32) {
-    sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
 }

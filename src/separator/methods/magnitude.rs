@@ -1,12 +1,12 @@
 //! NMF and PLCA of one frame's magnitudes, with the bases held.
 
-use super::{FLOOR, Fit};
-use crate::factorise::kernels::{dot, raise};
-use crate::factorise::rules::{Beta, Sparsity, multiply, normalise, rescale};
+use super::frame::{FLOOR, FittedFrame};
+use crate::factorise::rules::{Beta, Sparsity, multiplicative_update, normalise, rescale};
 use crate::factorise::sparse::scale_to_unit_length;
 use crate::model::MAX_BASES;
 use crate::model::network::SPARSITY;
 use crate::separator::playable::Playable;
+use crate::signal::kernels::{dot, raise};
 use crate::signal::rows::Rows;
 
 const ITERATIONS: usize = 10;
@@ -37,7 +37,7 @@ impl Magnitudes {
     }
 
     /// Sparse NMF under the β-divergence, of the magnitudes to the power `exponent` (King, 3.1).
-    pub(super) fn nmf(&mut self, model: &Playable, fit: &mut Fit, beta: f32, exponent: f32) {
+    pub(super) fn nmf(&mut self, model: &Playable, fit: &mut FittedFrame, beta: f32, exponent: f32) {
         let (count, bands) = (model.basis_count(), model.bands());
         let bases = if exponent == 1.0 { &model.spectra } else { raise_bases(&mut self.raised, model, exponent) };
         let [data, negative, positive] = self.by_band.several_mut(0);
@@ -62,13 +62,13 @@ impl Magnitudes {
             // The penalty follows the size of the gradient, so that one weight serves every β.
             let weight = SPARSITY * dot(data, positive) / data_sum;
             Sparsity::l1(weight).add_gradient(weights, denominators);
-            multiply(weights, numerators, denominators, 1.0);
+            multiplicative_update(weights, numerators, denominators, 1.0);
         }
         fit.split(model, bases);
     }
 
     /// Asymmetric PLCA (King, 2.36 and 2.43), with each basis over its sum as P(f | k).
-    pub(super) fn plca(&mut self, model: &Playable, fit: &mut Fit) {
+    pub(super) fn plca(&mut self, model: &Playable, fit: &mut FittedFrame) {
         let (count, bands, bases) = (model.basis_count(), model.bands(), &model.spectra);
         let [_, ratios, ones] = self.by_band.several_mut(0);
         let [sums, ratio_sums, probabilities] = self.by_basis.several_mut(0).map(|row| &mut row[..count]);

@@ -4,17 +4,18 @@ use num_complex::Complex32;
 
 use super::bins::{Bins, add_polar, start_phases};
 use super::cmf::Cmf;
-use super::memory::Memory;
-use super::{Fit, source_part};
-use crate::factorise::kernels::{dot, vectorised};
+use super::frame::{FittedFrame, source_part};
+use super::phase_memory::PhaseMemory;
 use crate::factorise::rules::{
-    ComplexBases, Pull, SimplexFit, Sparsity, aim, multiply, sarmax, split_lengths, subtract_source, unit,
+    ComplexBases, Pull, SimplexFit, Sparsity, aim, multiplicative_update, sarmax, split_lengths, subtract_source, unit,
 };
 use crate::model::MAX_BASES;
-use crate::separator::frame::Spectra;
 use crate::separator::playable::Playable;
+use crate::signal::kernels::dot;
 use crate::signal::rows::Rows;
-use crate::signal::transform::Reach;
+use crate::signal::simd::dispatch;
+use crate::signal::transform::Spectra;
+use crate::signal::transform::WindowSize;
 use crate::{MAX_SOURCES, Method, Settings};
 
 const ITERATIONS: usize = 2;
@@ -36,13 +37,15 @@ pub(super) struct Sources {
     /// The sum of the magnitudes, then the two parts of a gradient.
     pub(super) by_bin: Rows,
     pub(super) spectrum: Vec<Complex32>,
+    /// Whether the phases stay where they start.
+    pub(super) frozen: bool,
     by_band: Rows,
     by_basis: Vec<f32>,
 }
 
 pub(super) struct Phased {
     sources: Sources,
-    memory: Memory,
+    memory: PhaseMemory,
     last_level: f32,
     cmf: Cmf,
     simplex: SimplexFit,
@@ -52,7 +55,8 @@ pub(super) struct Phased {
 
 impl Phased {
     pub(super) fn new(sample_rate: u32, bands: usize) -> Self {
-        let bins = Reach::Timbre.band_map(sample_rate, bands).covered_bins().min(Reach::Timbre.bins(sample_rate));
+        let bins =
+            WindowSize::Short.band_map(sample_rate, bands).covered_bins().min(WindowSize::Short.bins(sample_rate));
         let spectrum = vec![Complex32::ONE; bins];
         Self {
             sources: Sources {
@@ -62,10 +66,11 @@ impl Phased {
                 residual: spectrum.clone(),
                 by_bin: Rows::zeros(3, bins),
                 spectrum,
+                frozen: false,
                 by_band: Rows::zeros(1, bands),
                 by_basis: vec![0.0; MAX_BASES],
             },
-            memory: Memory::new(sample_rate, bins),
+            memory: PhaseMemory::new(sample_rate, bins),
             last_level: 0.0,
             cmf: Cmf::new(bins, bands),
             simplex: SimplexFit::new(bins, MAX_BASES),
@@ -80,11 +85,18 @@ impl Phased {
     }
 
     /// Goes on from the weights and the sources' magnitudes in `fit`.
-    pub(super) fn run(&mut self, model: &Playable, fit: &mut Fit, settings: &Settings, input: &Spectra, hop: usize) {
-        let (count, window) = (model.source_count(), &model.windows(settings.latency).analysis);
+    pub(super) fn run(
+        &mut self,
+        model: &Playable,
+        fit: &mut FittedFrame,
+        settings: &Settings,
+        input: &Spectra,
+        hop: usize,
+    ) {
+        let (count, window) = (model.source_count(), &model.windows(WindowSize::Short, settings.latency).analysis);
         self.memory.rescale(count, (self.last_level / fit.level).min(1e6));
-        self.last_level = fit.level;
-        self.sources.bins.set(&model.timbre_bands, fit, input);
+        (self.last_level, self.sources.frozen) = (fit.level, settings.phases_frozen);
+        self.sources.bins.set(&model.short_bands, fit, input);
         self.sources.set_magnitudes(model, fit);
         // Both the cost and the penalty grow with the frame's peaks.
         let sparsity = Sparsity::l1(SPARSITY * dot(&fit.data[0], &fit.data[0]) / model.bands() as f32);
@@ -111,7 +123,7 @@ impl Phased {
         self.memory.advance(count, window, hop);
     }
 
-    fn cmfwisa(&mut self, model: &Playable, fit: &mut Fit, window: &[f32], sparsity: Sparsity) {
+    fn cmfwisa(&mut self, model: &Playable, fit: &mut FittedFrame, window: &[f32], sparsity: Sparsity) {
         let (count, bases) = (model.source_count(), model.basis_count());
         for _ in 0..ITERATIONS {
             self.sources.set_residual(count);
@@ -127,13 +139,13 @@ impl Phased {
             }
             let weights = &mut fit.weights[0][..bases];
             sparsity.add_gradient(weights, denominators);
-            multiply(weights, numerators, denominators, 1.0);
+            multiplicative_update(weights, numerators, denominators, 1.0);
             fit.split(model, &model.spectra);
             self.sources.set_magnitudes(model, fit);
         }
     }
 
-    fn cplca(&mut self, model: &Playable, fit: &mut Fit, window: &[f32]) {
+    fn cplca(&mut self, model: &Playable, fit: &mut FittedFrame, window: &[f32]) {
         let (count, bases, bins) = (model.source_count(), model.basis_count(), self.sources.bins.count);
         let capacity = 4.0 * fit.weights[0].iter().sum::<f32>();
         // The bases have unit length.
@@ -152,10 +164,10 @@ impl Phased {
     }
 
     /// Turns a source's image in every channel from the mixture's phases to its own.
-    pub(super) fn turn_image(&self, source: usize, spectra: &mut Spectra) {
-        let (Sources { bins, phases, .. }, rows) = (&self.sources, spectra.input.count());
+    pub(super) fn turn_image(&self, source: usize, rows: usize, images: &mut Rows) {
+        let Sources { bins, phases, .. } = &self.sources;
         for row in (source * rows..(source + 1) * rows).step_by(2) {
-            let [real, imaginary] = spectra.images.several_mut(row);
+            let [real, imaginary] = images.several_mut(row);
             let turns = phases[source].iter().zip(&bins.mixture[..bins.count]);
             for ((real, imaginary), (phase, mixture)) in real.iter_mut().zip(imaginary).zip(turns) {
                 let turned = Complex32::new(*real, *imaginary) * unit(phase * mixture.conj(), Complex32::ONE);
@@ -166,9 +178,9 @@ impl Phased {
 }
 
 impl Sources {
-    fn set_magnitudes(&mut self, model: &Playable, fit: &Fit) {
+    fn set_magnitudes(&mut self, model: &Playable, fit: &FittedFrame) {
         for source in 0..model.source_count() {
-            self.bins.spread(&model.timbre_bands, &fit.sources[source], &mut self.magnitudes[source]);
+            self.bins.spread(&model.short_bands, &fit.sources[source], &mut self.magnitudes[source]);
         }
     }
 
@@ -181,13 +193,13 @@ impl Sources {
     }
 
     /// Updates a source's phases, with consistency (4.38), and leaves its lengths in `by_bin[1]`.
-    fn turn(&mut self, source: usize, memory: &mut Memory, window: &[f32]) {
+    fn turn(&mut self, source: usize, memory: &mut PhaseMemory, window: &[f32]) {
         let (towards, phases) = (&mut self.spectrum[..self.bins.count], &mut self.phases[source]);
         towards.fill(Complex32::ZERO);
         add_polar(towards, &self.magnitudes[source], phases, 1.0);
         memory.make_consistent(source, window, towards);
         let [total, lengths] = self.by_bin.several_mut(0);
-        aim(total, &self.residual, Some(Pull { weight: CONSISTENCY, towards }), true, phases, lengths);
+        aim(total, &self.residual, Some(Pull { weight: CONSISTENCY, towards }), !self.frozen, phases, lengths);
     }
 
     /// King's X̄ (4.15): the source's model, and its share of the residual.
@@ -195,21 +207,18 @@ impl Sources {
         let (spectrum, own) =
             (&mut self.spectrum[..self.bins.count], self.magnitudes[source].iter().zip(&self.phases[source]));
         let shared = self.residual.iter().zip(&self.by_bin[0]);
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((value, (&magnitude, phase)), (residual, &total)) in spectrum.iter_mut().zip(own).zip(shared) {
-                    *value = phase * magnitude + residual * sarmax(magnitude, total, sources);
-                }
-            },
-        );
+        dispatch!(|_simd| {
+            for ((value, (&magnitude, phase)), (residual, &total)) in spectrum.iter_mut().zip(own).zip(shared) {
+                *value = phase * magnitude + residual * sarmax(magnitude, total, sources);
+            }
+        });
         spectrum
     }
 
     /// Adds the products of a row of `by_bin` with a source's share of each basis.
     fn add_products(&mut self, model: &Playable, source: usize, row: usize, sums: &mut [f32]) {
         let (range, shares) = (model.unrolled.bases_of(source), &model.unrolled.assignments[source]);
-        self.bins.gather(&model.timbre_bands, &mut self.by_bin[row], &mut self.by_band[0]);
+        self.bins.gather(&model.short_bands, &mut self.by_bin[row], &mut self.by_band[0]);
         model.spectra.dot_each(range.clone(), &self.by_band[0], &mut self.by_basis);
         range.for_each(|basis| sums[basis] += shares[basis] * self.by_basis[basis]);
     }
@@ -221,7 +230,7 @@ impl ComplexBases for (&Playable, &mut Sources) {
         spectrum.fill(Complex32::ZERO);
         for (source, phases) in phases[..model.source_count()].iter().enumerate() {
             source_part(model, &model.spectra, source, weights, by_basis, &mut by_band[0]);
-            bins.spread(&model.timbre_bands, &by_band[0], &mut by_bin[1]);
+            bins.spread(&model.short_bands, &by_band[0], &mut by_bin[1]);
             add_polar(spectrum, &by_bin[1], phases, 1.0);
         }
     }

@@ -98,27 +98,19 @@ fn no_method_is_another_under_a_new_name() {
     }
 }
 
-/// With one phase for all, the stems would be the mixture under a real gain, and the phase methods NMF.
+/// The control starts from the same phases, and never updates them.
 #[test]
-fn the_phase_methods_turn_their_sources_away_from_the_mixture() {
-    use crate::separator::{Separator, playable::Playable};
-
-    let format = Format { sample_rate: RATE, channels: 1 };
-    let (model, input) = (Playable::new(&PRESET.0, format), [mixture()]);
+fn the_phase_updates_change_the_stems_of_the_complex_methods_alone() {
     for &method in Method::ALL {
-        let mut separator = Separator::new(format, settings(method, Synthesis::Sirmax));
-        let (hop, mut across, mut all) = (separator.hop(), 0.0, 0.0);
-        for start in (0..40).map(|frame| frame * hop) {
-            separator.push(&input, start..start + hop);
-            separator.advance(&model, None);
-            let (heard, image) = (&separator.frame.narrow.input, &separator.frame.narrow.images);
-            for bin in 0..heard.width() {
-                across += (heard[0][bin] * image[1][bin] - heard[1][bin] * image[0][bin]).abs();
-                all += heard[0][bin].hypot(heard[1][bin]) * image[0][bin].hypot(image[1][bin]);
-            }
+        for &synthesis in Synthesis::ALL {
+            let settings = settings(method, synthesis);
+            let change = difference_db(&stems(settings), &stems(Settings { phases_frozen: true, ..settings }));
+            let has_phases = matches!(method, Method::Cmf | Method::Cmfwisa | Method::Cplca);
+            assert!(
+                if has_phases { change > -55.0 } else { change == f32::NEG_INFINITY },
+                "{method}, {synthesis}: {change}"
+            );
         }
-        let has_phases = matches!(method, Method::Cmf | Method::Cmfwisa | Method::Cplca);
-        assert!(if has_phases { across > 1e-3 * all } else { across < 1e-5 * all }, "{method}: {}", across / all);
     }
 }
 

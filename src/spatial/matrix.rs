@@ -1,57 +1,48 @@
-//! Spatial covariances for any number of channels.
-//!
-//! A Hermitian matrix of M channels is stored as M² real *coordinates*: the diagonal, then √2 times
-//! the real and imaginary part of each entry above it. The dot product of two is then tr(AB).
+//! One Hermitian matrix at a time, in double precision, on its coordinates.
 
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::ops::{Index, IndexMut, Mul};
 
 use num_complex::Complex64;
 
+use super::two_by_two::TwoByTwo;
 use crate::MAX_CHANNELS;
-use crate::signal::hermitian::Hermitian;
+use crate::signal::kernels::scale;
 
-pub(super) const MAX_COORDINATES: usize = MAX_CHANNELS * MAX_CHANNELS;
+pub(crate) const MAX_COORDINATES: usize = MAX_CHANNELS * MAX_CHANNELS;
 
 /// Each entry (m, n) above the diagonal, with the coordinate of its real part.
 #[inline(always)]
-pub(super) fn pairs(channels: usize) -> impl Iterator<Item = (usize, usize, usize)> {
+pub(crate) fn pairs(channels: usize) -> impl Iterator<Item = (usize, usize, usize)> {
     (1..channels).flat_map(move |n| (0..n).map(move |m| (m, n, place(channels, m, n))))
 }
 
 /// The coordinate of the real part of entry (m, n), for m < n.
 #[inline(always)]
-pub(super) fn place(channels: usize, m: usize, n: usize) -> usize {
+pub(crate) fn place(channels: usize, m: usize, n: usize) -> usize {
     channels + n * (n - 1) + 2 * m
 }
 
-pub(super) fn trace(coordinates: &[f32]) -> f32 {
+pub(crate) fn trace(coordinates: &[f32]) -> f32 {
     coordinates[..coordinates.len().isqrt()].iter().sum()
 }
 
-pub(super) fn scale(values: &mut [f32], factor: f32) {
-    values.iter_mut().for_each(|value| *value *= factor);
-}
-
-pub(super) fn add_diagonal(coordinates: &mut [f32], value: f32) {
+pub(crate) fn add_diagonal(coordinates: &mut [f32], value: f32) {
     let channels = coordinates.len().isqrt();
     coordinates[..channels].iter_mut().for_each(|entry| *entry += value);
 }
 
-fn stereo(coordinates: &[f32]) -> Option<Hermitian<f64>> {
-    let [left, right, re, im] = <[f32; 4]>::try_from(coordinates).ok()?.map(f64::from);
-    Some(Hermitian::from_parts([left, right, re * FRAC_1_SQRT_2, im * FRAC_1_SQRT_2]))
-}
-
-fn store_stereo(matrix: Hermitian<f64>, coordinates: &mut [f32]) {
-    let parts = [matrix.left, matrix.right, matrix.re * SQRT_2, matrix.im * SQRT_2];
-    coordinates.copy_from_slice(&parts.map(|part| part as f32));
+/// Scales to the trace of the identity, then adds `spread` times that, so that a source is never held
+/// to be exactly a point.
+pub(crate) fn normalise(coordinates: &mut [f32], spread: f32) {
+    scale(coordinates, coordinates.len().isqrt() as f32 / trace(coordinates));
+    add_diagonal(coordinates, spread);
 }
 
 /// Inverts a positive definite matrix, and returns its determinant.
-pub(super) fn invert(coordinates: &[f32], inverse: &mut [f32]) -> f64 {
-    if let Some(matrix) = stereo(coordinates) {
-        store_stereo(matrix.inverse(), inverse);
+pub(crate) fn invert(coordinates: &[f32], inverse: &mut [f32]) -> f64 {
+    if let Some(matrix) = TwoByTwo::load(coordinates) {
+        matrix.adjugate().scaled(matrix.determinant().recip()).store(inverse);
         return matrix.determinant();
     }
     let (matrix, determinant) = Matrix::load(coordinates).inverse();
@@ -60,7 +51,7 @@ pub(super) fn invert(coordinates: &[f32], inverse: &mut [f32]) -> f64 {
 }
 
 /// Raises the diagonal until no eigenvalue is much below `floor` times the trace.
-pub(super) fn keep_invertible(coordinates: &mut [f32], floor: f32) {
+pub(crate) fn keep_invertible(coordinates: &mut [f32], floor: f32) {
     let mut inverse = [0.0; MAX_COORDINATES];
     let inverse = &mut inverse[..coordinates.len()];
     // 1 / tr(H⁻¹) is a lower bound on the least eigenvalue.
@@ -69,9 +60,9 @@ pub(super) fn keep_invertible(coordinates: &mut [f32], floor: f32) {
 }
 
 /// Replaces `spatial` by the solution H of H A H = `spatial` · `inner` · `spatial`.
-pub(super) fn riccati_step(spatial: &mut [f32], a: &[f32], inner: &[f32]) {
-    if let (Some(h), Some(a), Some(inner)) = (stereo(spatial), stereo(a), stereo(inner)) {
-        return store_stereo(Hermitian::solve_riccati(a, h.sandwich(inner)), spatial);
+pub(crate) fn riccati_step(spatial: &mut [f32], a: &[f32], inner: &[f32]) {
+    if let [Some(h), Some(a), Some(inner)] = [&*spatial, a, inner].map(TwoByTwo::load) {
+        return TwoByTwo::solve_riccati(a, h.sandwich(inner)).store(spatial);
     }
     let h = Matrix::load(spatial);
     Matrix::solve_riccati(&Matrix::load(a), &(&(&h * &Matrix::load(inner)) * &h)).store(spatial);
@@ -79,13 +70,13 @@ pub(super) fn riccati_step(spatial: &mut [f32], a: &[f32], inner: &[f32]) {
 
 /// A small complex square matrix on the stack. Millions are needed, so none may allocate.
 #[derive(Clone, Debug)]
-pub(super) struct Matrix {
+pub(crate) struct Matrix {
     size: usize,
     entries: [Complex64; MAX_COORDINATES],
 }
 
 impl Matrix {
-    pub(super) fn from_fn(size: usize, mut entry: impl FnMut(usize, usize) -> Complex64) -> Self {
+    pub(crate) fn from_fn(size: usize, mut entry: impl FnMut(usize, usize) -> Complex64) -> Self {
         let mut matrix = Self { size, entries: [Complex64::ZERO; MAX_COORDINATES] };
         for row in 0..size {
             for column in 0..size {
@@ -95,7 +86,7 @@ impl Matrix {
         matrix
     }
 
-    pub(super) fn load(coordinates: &[f32]) -> Self {
+    pub(crate) fn load(coordinates: &[f32]) -> Self {
         let size = coordinates.len().isqrt();
         let above = |m, n| {
             let at = place(size, m, n);
@@ -108,7 +99,7 @@ impl Matrix {
         })
     }
 
-    pub(super) fn store(&self, coordinates: &mut [f32]) {
+    pub(crate) fn store(&self, coordinates: &mut [f32]) {
         for m in 0..self.size {
             coordinates[m] = self[(m, m)].re as f32;
         }
@@ -119,7 +110,7 @@ impl Matrix {
     }
 
     /// The inverse and determinant of a positive definite matrix, which needs no pivoting.
-    pub(super) fn inverse(mut self) -> (Self, f64) {
+    pub(crate) fn inverse(mut self) -> (Self, f64) {
         let mut determinant = 1.0;
         for k in 0..self.size {
             let pivot = std::mem::replace(&mut self[(k, k)], Complex64::ONE).re;
@@ -137,7 +128,7 @@ impl Matrix {
     }
 
     /// The eigenvalues of a Hermitian matrix and its eigenvectors as columns, by Jacobi rotations.
-    pub(super) fn eigen(mut self) -> ([f64; MAX_CHANNELS], Self) {
+    pub(crate) fn eigen(mut self) -> ([f64; MAX_CHANNELS], Self) {
         let size = self.size;
         let mut vectors = Self::from_fn(size, |m, n| f64::from(m == n).into());
         let negligible = 1e-24 * self.entries[..size * size].iter().map(Complex64::norm_sqr).sum::<f64>();
@@ -177,7 +168,7 @@ impl Matrix {
     }
 
     /// The Hermitian matrix with `function` applied to its eigenvalues.
-    pub(super) fn map_eigenvalues(self, function: impl Fn(f64) -> f64) -> Self {
+    pub(crate) fn map_eigenvalues(self, function: impl Fn(f64) -> f64) -> Self {
         let (values, vectors) = self.eigen();
         let values = values.map(function);
         Self::from_fn(vectors.size, |m, n| {
@@ -186,7 +177,7 @@ impl Matrix {
     }
 
     /// The vector a for which a aᴴ is nearest to this Hermitian matrix.
-    pub(super) fn principal(self) -> [Complex64; MAX_CHANNELS] {
+    pub(crate) fn principal(self) -> [Complex64; MAX_CHANNELS] {
         let (values, vectors) = self.eigen();
         let top = (0..vectors.size).max_by(|&a, &b| values[a].total_cmp(&values[b])).unwrap_or(0);
         let length = values[top].max(0.0).sqrt();

@@ -1,4 +1,4 @@
-//! Progress and cancellation for work that is spread over threads.
+//! Progress and cancellation for long work, which may be spread over threads.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -19,34 +19,38 @@ struct Caller<'a> {
     step: f32,
 }
 
-pub(super) struct Watch<'a> {
+pub(crate) struct Job<'a> {
     caller: Mutex<Caller<'a>>,
     cancelled: AtomicBool,
 }
 
-impl<'a> Watch<'a> {
-    pub(super) fn new(progress: Progress<'a>) -> Self {
+impl<'a> Job<'a> {
+    pub(crate) fn new(progress: Progress<'a>) -> Self {
         let caller = Caller { progress, asked: Instant::now(), done: 0.0, step: 0.0 };
         Self { caller: Mutex::new(caller), cancelled: AtomicBool::new(false) }
     }
 
     /// Makes the next `steps` calls of [`Self::step`] bring the progress to `share`.
-    pub(super) fn plan(&self, steps: usize, share: f32) {
+    pub(crate) fn plan(&self, steps: usize, share: f32) {
         if let Ok(mut caller) = self.caller.lock() {
             caller.step = (share - caller.done).max(0.0) / steps.max(1) as f32;
         }
     }
 
-    pub(super) fn step(&self) -> Result<(), Error> {
+    pub(crate) fn step(&self) -> Result<(), Error> {
+        self.report(self.caller.lock().map_or(0.0, |caller| caller.done + caller.step))
+    }
+
+    pub(crate) fn report(&self, done: f32) -> Result<(), Error> {
         if let Ok(mut caller) = self.caller.lock() {
-            caller.done = (caller.done + caller.step).min(1.0);
+            caller.done = done.min(1.0);
             self.ask(&mut caller);
         }
         self.check()
     }
 
     /// Cheap enough to call for every bin, from any thread.
-    pub(super) fn check(&self) -> Result<(), Error> {
+    pub(crate) fn check(&self) -> Result<(), Error> {
         if let Ok(mut caller) = self.caller.try_lock()
             && caller.asked.elapsed() > PATIENCE
         {
@@ -63,7 +67,7 @@ impl<'a> Watch<'a> {
     }
 
     /// `work` for each index below `count`, on all cores, with the results in order.
-    pub(super) fn map<T: Send>(&self, count: usize, work: impl Fn(usize) -> T + Sync) -> Result<Vec<T>, Error> {
+    pub(crate) fn map<T: Send>(&self, count: usize, work: impl Fn(usize) -> T + Sync) -> Result<Vec<T>, Error> {
         let mut results: Vec<Option<T>> = (0..count).map(|_| None).collect();
         self.each(&mut results, &|index, slot| {
             *slot = Some(work(index));
@@ -73,7 +77,7 @@ impl<'a> Watch<'a> {
     }
 
     /// `work` on each item and its index, on all cores.
-    pub(super) fn each<T: Send>(
+    pub(crate) fn each<T: Send>(
         &self,
         items: &mut [T],
         work: &(dyn Fn(usize, &mut T) -> Result<(), Error> + Sync),

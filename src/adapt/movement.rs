@@ -3,12 +3,13 @@
 //! Timbre says which bins are a source's, whatever its H. A rival H is the running mean of those
 //! bins. The source has moved when the rival foretells new bins clearly better than its own H does.
 
-use super::{HOP_SECONDS, Heard};
+use super::frame::{AnalysedFrame, HOP_SECONDS};
 use crate::MAX_SOURCES;
 use crate::separator::playable::Playable;
-use crate::signal::hermitian::{Hermitian, Pair};
 use crate::signal::rows::Rows;
-use crate::signal::simd::{LaneSource, Real, dispatch};
+use crate::signal::simd::{LaneSource, dispatch};
+use crate::spatial::gaussian::for_channels;
+use crate::spatial::lanes::{Column, trace_with};
 
 /// The time constant of the rivals and of the scores.
 const SECONDS: f32 = 1.0;
@@ -25,8 +26,9 @@ const SLACK: f32 = 0.02;
 /// A source with less than this part of an equal share of the energy is taken to be silent.
 const LEAK: f32 = 0.1;
 
-pub(super) struct Watch {
-    /// The four parts of each source's rival, unscaled.
+pub(super) struct MovementDetector {
+    channels: usize,
+    /// The coordinates of each source's rival, unscaled.
     rivals: Rows,
     /// `misses[s][o]` sums how badly source `o`'s H foretold the bins of source `s`. The entry after
     /// the last source is the rival's, and the one after that is the total weight.
@@ -37,18 +39,11 @@ pub(super) struct Watch {
     mask: Rows,
 }
 
-/// H's direction: its traceless part at unit length. Two directions agree by their product's trace.
-#[inline(always)]
-fn direction<T: Real>(h: Hermitian<T>) -> Hermitian<T> {
-    let scaled = h.scaled((h.trace() + h.left.constant(1e-30)).recip());
-    let traceless = scaled.plus_diagonal(-scaled.trace() * h.left.constant(0.5));
-    traceless.scaled((traceless.trace_with(traceless) + h.left.constant(1e-6)).sqrt().recip())
-}
-
-impl Watch {
-    pub(super) fn new(sources: usize, bins: usize) -> Self {
+impl MovementDetector {
+    pub(super) fn new(sources: usize, channels: usize, bins: usize) -> Self {
         Self {
-            rivals: Rows::zeros(4 * sources, bins),
+            channels,
+            rivals: Rows::zeros(channels * channels * sources, bins),
             misses: Default::default(),
             energies: Default::default(),
             seconds_led: Default::default(),
@@ -58,18 +53,23 @@ impl Watch {
 
     /// Whether timbre has lately given the source more than leaks to a silent one.
     pub(super) fn is_present(&self, source: usize) -> bool {
-        let sources = self.rivals.count() / 4;
+        let sources = self.rivals.count() / self.channels.pow(2);
         self.energies[source] * sources as f32 > LEAK * self.energies.iter().sum::<f32>()
     }
 
     /// Says which sources have moved.
-    pub(super) fn round(&mut self, playable: &Playable, spatial: &Rows, fresh: &[Heard]) -> [bool; MAX_SOURCES] {
+    pub(super) fn round(
+        &mut self,
+        playable: &Playable,
+        spatial: &Rows,
+        fresh: &[AnalysedFrame],
+    ) -> [bool; MAX_SOURCES] {
         let (sources, seconds) = (playable.source_count(), fresh.len() as f32 * HOP_SECONDS);
         let kept = (-seconds / SECONDS).exp();
         for value in self.misses.iter_mut().flatten().chain(&mut self.energies).chain(self.rivals.flat_mut()) {
             *value *= kept;
         }
-        let (own, rivals) = (directions(spatial), directions(&self.rivals));
+        let (own, rivals) = (directions(spatial, self.channels), directions(&self.rivals, self.channels));
         for (index, frame) in fresh.iter().enumerate() {
             // The first frames overlap those that the rivals were made from.
             self.hear(playable, frame, (index >= 2).then_some([&own, &rivals]));
@@ -100,35 +100,30 @@ impl Watch {
         moved
     }
 
-    fn hear(&mut self, playable: &Playable, frame: &Heard, directions: Option<[&Rows; 2]>) {
+    fn hear(&mut self, playable: &Playable, frame: &AnalysedFrame, directions: Option<[&Rows; 2]>) {
         let (sources, width) = (playable.source_count(), self.rivals.width());
 
         for source in 0..sources {
-            self.energies[source] += frame.energies[source];
-            playable.room_bands.spread(&frame.masks[source], 0.0, &mut self.mask[0]);
-            dispatch!(|simd| {
+            self.energies[source] += frame.energy(source);
+            playable.long_bands.spread(&frame.masks[source], 0.0, &mut self.mask[0]);
+            for_channels!(self.channels, |simd, bins| {
+                // The length of the traceless part of x xᴴ.
+                let (size, length) = (bins.size(), ((bins.size() - bins.channels()) as f32).sqrt());
                 let mut sums = [simd.splat(0.0); MAX_SOURCES + 2];
-                for at in simd.steps(playable.room_bands.covered_bins().next_multiple_of(16)) {
-                    let (mask, level) =
-                        (simd.load(&self.mask[0], at), (simd.load(&frame.power[0], at) + simd.splat(1e-30)).sqrt());
-                    let outer = Pair::load(simd, frame.spectra.flat(), width, at).scaled(level.recip()).outer();
-                    let weight = mask * mask * mask * mask * level.sqrt();
-                    let place = 4 * source * width + at;
-                    Hermitian::load(simd, self.rivals.flat(), width, place).plus_scaled(weight, outer).store(
-                        self.rivals.flat_mut(),
-                        width,
-                        place,
-                    );
+                for at in simd.steps(playable.long_bands.covered_bins().next_multiple_of(16)) {
+                    let (mask, level) = (simd.load(&self.mask[0], at), bins.observe_at_unit_power(&frame.spectra, at));
+                    let (outer, weight) = (bins.observed_outer(), mask * mask * mask * mask * level.sqrt());
+                    for (part, &value) in outer.iter().enumerate() {
+                        (value * weight).add_to(&mut self.rivals[size * source + part], at);
+                    }
                     let Some([own, rivals]) = directions else {
                         continue;
                     };
                     for (of, sum) in sums[..=sources].iter_mut().enumerate() {
                         let (rows, row) = if of < sources { (own, of) } else { (rivals, source) };
-                        let agreement =
-                            Hermitian::load(simd, rows.flat(), width, 4 * row * width + at).trace_with(outer);
+                        let agreement = trace_with(simd, outer, Column::new(rows.flat(), width, at), size * row);
                         // The logarithm rewards exact hits, so bleed from other sources counts for little.
-                        *sum += weight
-                            * (simd.splat(1.0 + SLACK) - agreement * simd.splat(std::f32::consts::FRAC_1_SQRT_2)).ln();
+                        *sum += weight * (simd.splat(1.0 + SLACK) - agreement * simd.splat(length.recip())).ln();
                     }
                     sums[sources + 1] += weight;
                 }
@@ -140,15 +135,24 @@ impl Watch {
     }
 }
 
-fn directions(spatial: &Rows) -> Rows {
-    let (mut rows, width) = (spatial.clone(), spatial.width());
-    dispatch!(|simd| for first in (0..rows.count()).step_by(4) {
-        for at in simd.steps(width) {
-            direction(Hermitian::load(simd, rows.flat(), width, first * width + at)).store(
-                rows.flat_mut(),
-                width,
-                first * width + at,
-            );
+/// Each H's direction: its traceless part at unit length. Two directions agree by their product's trace.
+fn directions(spatial: &Rows, channels: usize) -> Rows {
+    let (mut rows, size) = (spatial.clone(), channels * channels);
+    dispatch!(|simd| for first in (0..rows.count()).step_by(size) {
+        for at in simd.steps(rows.width()) {
+            let (mut trace, mut length) = (simd.splat(1e-30), simd.splat(1e-6));
+            for row in first..first + channels {
+                trace += simd.load(&rows[row], at);
+            }
+            for part in 0..size {
+                let mean = simd.splat(f32::from(part < channels) / channels as f32);
+                let traceless = simd.load(&rows[first + part], at) / trace - mean;
+                traceless.store(&mut rows[first + part], at);
+                length += traceless * traceless;
+            }
+            for row in first..first + size {
+                (simd.load(&rows[row], at) / length.sqrt()).store(&mut rows[row], at);
+            }
         }
     });
     rows

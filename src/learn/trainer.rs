@@ -6,17 +6,17 @@ use rayon::prelude::*;
 
 use super::Lesson;
 use super::material::{Material, follow_lone_noise};
-use super::quick::{self, Ear};
+use super::quick::{self, BandAnalyser};
 use super::tune::Tuner;
-use crate::error::{GoOn, prepare, report};
+use crate::job::Job;
 use crate::model::free_bases::first_free_bases;
 use crate::model::network::Network;
-use crate::model::{Basis, LAGS, Model, round_as_stored};
+use crate::model::{Basis, LAGS, PresetModel, round_as_stored};
 use crate::separator::unrolled::Unrolled;
 use crate::signal::bands;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
-use crate::{Error, Progress, SourceKind};
+use crate::{Error, SourceKind};
 
 const BASES: usize = 64;
 
@@ -31,53 +31,53 @@ const fn steps_at(sample_rate: u32) -> usize {
 /// The share of the steps after which quality is measured. The held-back audio joins in afterwards.
 const HELD_BACK_UNTIL: f32 = 0.6;
 
-pub(super) struct Course<'a> {
+pub(super) struct Trainer<'a> {
     lesson: &'a Lesson,
     /// The sources that have anything to learn from, and their materials.
     present: Vec<usize>,
     materials: Vec<Material>,
-    ear: Ear,
+    analyser: BandAnalyser,
     window_ms: u32,
     random: fastrand::Rng,
 }
 
-impl<'a> Course<'a> {
-    pub(super) fn new(lesson: &'a Lesson, go_on: GoOn) -> Result<Self, Error> {
-        let pupils = &lesson.pupils;
+impl<'a> Trainer<'a> {
+    pub(super) fn new(lesson: &'a Lesson, job: &Job) -> Result<Self, Error> {
+        let sources = &lesson.sources;
         let present: Vec<usize> =
-            (0..pupils.len()).filter(|&index| pupils[index].source.kind != SourceKind::Empty).collect();
+            (0..sources.len()).filter(|&index| sources[index].source.kind != SourceKind::Empty).collect();
         // A band can be compared only if every source was heard in it.
-        let rate = present.iter().filter_map(|&index| pupils[index].sample_rate(lesson, index)).min().unwrap_or(48_000);
+        let rate =
+            present.iter().filter_map(|&index| sources[index].sample_rate(lesson, index)).min().unwrap_or(48_000);
         let mut random = fastrand::Rng::with_seed(lesson.seed);
         let seeded: Vec<_> = present.iter().map(|&index| (index, random.fork())).collect();
-        let prepare =
-            |(index, mut random)| without_denormals(|| Material::new(lesson, index, rate, &mut random, go_on));
+        let prepare = |(index, mut random)| without_denormals(|| Material::new(lesson, index, rate, &mut random, job));
         let materials: Vec<Material> = seeded.into_par_iter().map(prepare).collect::<Result<_, _>>()?;
         // Steady notes gain from a longer window, and gliding voices from a shorter one.
         let has_notes = materials.iter().any(|material| material.has_fixed_pitch());
         let window_ms = if has_notes { 85 } else { 64 };
-        let ear = Ear::new(rate, window_ms, bands::count_at(rate));
-        Ok(Self { lesson, present, materials, ear, window_ms, random })
+        let analyser = BandAnalyser::new(rate, window_ms, bands::count_at(rate));
+        Ok(Self { lesson, present, materials, analyser, window_ms, random })
     }
 
-    pub(super) fn quick(&mut self, go_on: GoOn) -> Result<Model, Error> {
+    pub(super) fn quick(&mut self, job: &Job) -> Result<PresetModel, Error> {
         let materials = self.materials.clone();
-        self.untuned(&materials, go_on)
+        self.untuned(&materials, job)
     }
 
-    fn untuned(&mut self, materials: &[Material], go_on: GoOn) -> Result<Model, Error> {
-        let (bands, training) = (self.ear.map.bands(), self.lesson.training);
+    fn untuned(&mut self, materials: &[Material], job: &Job) -> Result<PresetModel, Error> {
+        let (bands, training) = (self.analyser.map.bands(), self.lesson.training);
         let seeded: Vec<_> =
-            materials.iter().map(|material| (material, self.ear.clone(), self.random.fork())).collect();
-        let fit = |(material, mut ear, mut random): (&Material, Ear, fastrand::Rng)| {
+            materials.iter().map(|material| (material, self.analyser.clone(), self.random.fork())).collect();
+        let fit = |(material, mut analyser, mut random): (&Material, BandAnalyser, fastrand::Rng)| {
             without_denormals(|| {
                 let mut sets = Vec::new();
                 for (index, take) in material.takes.iter().enumerate() {
-                    go_on()?;
-                    sets.push(ear.frames(take, (FRAMES * material.share_of(index)).ceil() as usize, 1.0));
+                    job.check()?;
+                    sets.push(analyser.frames(take, (FRAMES * material.share_of(index)).ceil() as usize, 1.0));
                 }
                 let count = if material.is_rest { BASES / 2 } else { BASES } - material.free_bases();
-                quick::bases(&quick::sounding(&sets), [count, bands], training, &mut random, go_on)
+                quick::bases(&quick::sounding(&sets), [count, bands], training, &mut random, job)
             })
         };
         let fitted: Vec<Rows> = seeded.into_par_iter().map(fit).collect::<Result<_, _>>()?;
@@ -93,17 +93,17 @@ impl<'a> Course<'a> {
         let mut lags =
             Rows::from_fn(rows.len() * LAGS, bands, |row, band| spectra[row / LAGS][band] / (LAGS as f32).sqrt());
         round_as_stored(&mut lags);
-        let mut model = Model {
+        let mut model = PresetModel {
             sources: self
                 .lesson
-                .pupils
+                .sources
                 .iter()
-                .map(|pupil| crate::Source { quality_db: None, ..pupil.source.clone() })
+                .map(|taught| crate::Source { quality_db: None, ..taught.source.clone() })
                 .collect(),
             bases: rows.iter().map(|row| row.0).collect(),
             bands,
             window_ms: self.window_ms,
-            network: Arc::new(Network::untuned(&spectra, bands, self.lesson.pupils.len())),
+            network: Arc::new(Network::untuned(&spectra, bands, self.lesson.sources.len())),
             spectra,
             lags: Arc::new(lags),
             tuned: false,
@@ -118,14 +118,12 @@ impl<'a> Course<'a> {
         Ok(model)
     }
 
-    pub(super) fn tuned(&mut self, progress: Progress) -> Result<Model, Error> {
+    pub(super) fn tuned(&mut self, job: &Job) -> Result<PresetModel, Error> {
         // Untuned, the free bases can take too much of a voice, so the quick model goes without.
         follow_lone_noise(&mut self.materials);
         let (taught, held_back): (Vec<_>, Vec<_>) = self.materials.iter().map(Material::hold_back).unzip();
-        let mut model = prepare(progress, |go_on| {
-            let mut model = self.untuned(&taught, go_on)?;
-            super::lags::learn(&mut model, &self.present, &self.materials, &self.ear, go_on).map(|()| model)
-        })?;
+        let mut model = self.untuned(&taught, job)?;
+        super::lags::learn(&mut model, &self.present, &self.materials, &self.analyser, job)?;
         if self.present.len() < 2 {
             return Ok(model);
         }
@@ -136,28 +134,26 @@ impl<'a> Course<'a> {
         let unrolled = Unrolled::new(model.network.select(&bases, &present, model.bands), shares, model.bands);
         let followed =
             taught.iter().position(|material| material.is_followed).map(|source| (source, model.free_bases()));
-        let mut tuner = Tuner::new(&unrolled, &self.ear, &taught, followed, &mut self.random);
+        let mut tuner = Tuner::new(&unrolled, &self.analyser, &taught, followed, &mut self.random);
 
-        let steps = self.lesson.steps.unwrap_or(steps_at(self.ear.sample_rate));
+        let steps = self.lesson.steps.unwrap_or(steps_at(self.analyser.sample_rate));
         let measured_at = (steps as f32 * HELD_BACK_UNTIL) as usize;
         for step in 0..steps {
             let done = step as f32 / steps as f32;
-            report(progress, done)?;
+            job.report(done)?;
             if step == measured_at {
-                for (&source, quality) in
-                    self.present.iter().zip(tuner.measure(&held_back, &mut || report(progress, done))?)
-                {
+                for (&source, quality) in self.present.iter().zip(tuner.measure(&held_back, job)?) {
                     model.sources[source].quality_db = Some(quality).filter(|quality| quality.is_finite());
                 }
             }
             tuner.step(if step < measured_at { &taught } else { &self.materials }, done);
         }
-        report(progress, 1.0)?;
+        job.report(1.0)?;
         let sources: Vec<_> =
             (0..model.sources.len()).map(|source| self.present.iter().position(|&other| other == source)).collect();
         let mut network = tuner.network.select(&bases, &sources, model.bands);
         round_as_stored(&mut network.analysis);
         round_as_stored(&mut network.masking);
-        Ok(Model { network: Arc::new(network), tuned: true, ..model })
+        Ok(PresetModel { network: Arc::new(network), tuned: true, ..model })
     }
 }

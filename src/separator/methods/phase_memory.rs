@@ -3,21 +3,19 @@
 //! Started at the mixture's phases and left alone, the complex methods stay there and are NMF.
 //! These two cues are what moves them.
 
-use std::sync::Arc;
-
 use num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 use crate::MAX_SOURCES;
-use crate::factorise::kernels::vectorised;
 use crate::factorise::rules::unit;
-use crate::signal::transform::Reach;
+use crate::signal::fft::Fft;
+use crate::signal::simd::dispatch;
+use crate::signal::transform::WindowSize;
 
 /// The time constant with which earlier frames lose their say.
 const FADE_SECONDS: f32 = 0.05;
 
 #[derive(Clone)]
-struct Source {
+struct EarlierFrames {
     /// The earlier frames' estimates, each under its window, where they overlap this frame.
     overlap: Vec<f32>,
     last: Vec<Complex32>,
@@ -25,33 +23,24 @@ struct Source {
     predicted: Vec<Complex32>,
 }
 
-pub(super) struct Memory {
+pub(super) struct PhaseMemory {
     sample_rate: u32,
-    sources: [Source; MAX_SOURCES],
+    sources: [EarlierFrames; MAX_SOURCES],
     /// The same sum as a source's overlap, of the squared windows.
     coverage: Vec<f32>,
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
-    time: Vec<f32>,
-    bins: Vec<Complex32>,
-    scratch: Vec<Complex32>,
+    fft: Fft,
 }
 
-impl Memory {
+impl PhaseMemory {
     pub(super) fn new(sample_rate: u32, bins: usize) -> Self {
-        let (mut planner, size) = (RealFftPlanner::new(), 2 * (Reach::Timbre.bins(sample_rate) - 1));
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+        let size = 2 * (WindowSize::Short.bins(sample_rate) - 1);
         let spectrum = vec![Complex32::ZERO; bins];
-        let source = Source { overlap: vec![0.0; size], last: spectrum.clone(), predicted: spectrum };
+        let source = EarlierFrames { overlap: vec![0.0; size], last: spectrum.clone(), predicted: spectrum };
         Self {
             sample_rate,
             sources: std::array::from_fn(|_| source.clone()),
             coverage: vec![0.0; size],
-            time: vec![0.0; size],
-            bins: forward.make_output_vec(),
-            scratch: vec![Complex32::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())],
-            forward,
-            inverse,
+            fft: Fft::new(size),
         }
     }
 
@@ -73,40 +62,32 @@ impl Memory {
     /// fits it and the source's earlier frames.
     pub(super) fn make_consistent(&mut self, source: usize, window: &[f32], spectrum: &mut [Complex32]) {
         self.invert(spectrum);
-        let (scale, overlap) = ((self.time.len() as f32).recip(), &self.sources[source].overlap);
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((sample, window), (overlap, coverage)) in
-                    self.time.iter_mut().zip(window).zip(overlap.iter().zip(&self.coverage))
-                {
-                    *sample = window * (overlap + window * *sample * scale) / (coverage + window * window);
-                }
-            },
-        );
-        self.time[window.len()..].fill(0.0);
-        // It fails only on buffers of the wrong length, and these come from the plan.
-        let _ = self.forward.process_with_scratch(&mut self.time, &mut self.bins, &mut self.scratch);
-        spectrum.copy_from_slice(&self.bins[..spectrum.len()]);
+        let (scale, overlap) = ((self.fft.time.len() as f32).recip(), &self.sources[source].overlap);
+        dispatch!(|_simd| {
+            for ((sample, window), (overlap, coverage)) in
+                self.fft.time.iter_mut().zip(window).zip(overlap.iter().zip(&self.coverage))
+            {
+                *sample = window * (overlap + window * *sample * scale) / (coverage + window * window);
+            }
+        });
+        self.fft.forward(window.len());
+        spectrum.copy_from_slice(&self.fft.bins[..spectrum.len()]);
     }
 
     /// Takes a source's final estimate of this frame.
     pub(super) fn remember(&mut self, source: usize, window: &[f32], spectrum: &[Complex32]) {
         self.invert(spectrum);
-        let (scale, Source { overlap, last, predicted }) =
-            ((self.time.len() as f32).recip(), &mut self.sources[source]);
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((overlap, sample), window) in overlap.iter_mut().zip(&self.time).zip(window) {
-                    *overlap += window * sample * scale;
-                }
-                for ((predicted, last), value) in predicted.iter_mut().zip(last).zip(spectrum) {
-                    *predicted = value * unit(value * last.conj(), Complex32::ZERO);
-                    *last = *value;
-                }
-            },
-        );
+        let (scale, EarlierFrames { overlap, last, predicted }) =
+            ((self.fft.time.len() as f32).recip(), &mut self.sources[source]);
+        dispatch!(|_simd| {
+            for ((overlap, sample), window) in overlap.iter_mut().zip(&self.fft.time).zip(window) {
+                *overlap += window * sample * scale;
+            }
+            for ((predicted, last), value) in predicted.iter_mut().zip(last).zip(spectrum) {
+                *predicted = value * unit(value * last.conj(), Complex32::ZERO);
+                *last = *value;
+            }
+        });
     }
 
     /// Moves on by a hop, after every source has been remembered.
@@ -131,11 +112,9 @@ impl Memory {
     }
 
     fn invert(&mut self, spectrum: &[Complex32]) {
-        let (low, high) = self.bins.split_at_mut(spectrum.len());
+        let (low, high) = self.fft.bins.split_at_mut(spectrum.len());
         low.copy_from_slice(spectrum);
         high.fill(Complex32::ZERO);
-        let last = self.bins.len() - 1;
-        (self.bins[0].im, self.bins[last].im) = (0.0, 0.0);
-        let _ = self.inverse.process_with_scratch(&mut self.bins, &mut self.time, &mut self.scratch);
+        self.fft.inverse();
     }
 }

@@ -1,0 +1,114 @@
+//! The Wiener filter over the bins of one frame.
+
+use super::gaussian::{Gaussian, LEAST_VARIANCE, for_channels};
+use super::lanes::{Column, Values, store_column};
+use crate::MAX_SOURCES;
+use crate::signal::rows::Rows;
+use crate::signal::simd::{LaneSource, Simd};
+use crate::signal::transform::Spectra;
+
+/// Refines `variances` (sources × bins, relative to each bin's power) in place, and writes each
+/// source's image. `spatial` holds the coordinates of each source's H, as rows over the bins.
+pub(crate) fn filter(input: &Spectra, spatial: &Rows, variances: &mut Rows, steps: usize, images: &mut Rows) {
+    // A fixed count lets the compiler keep a few sources in registers.
+    for_channels!(input.channels(), |simd, bins| match (bins.channels(), variances.count()) {
+        (2, 2) => filter_sources(simd, bins, 2, input, spatial, variances, steps, images),
+        (2, 3) => filter_sources(simd, bins, 3, input, spatial, variances, steps, images),
+        (2, 4) => filter_sources(simd, bins, 4, input, spatial, variances, steps, images),
+        (_, sources) => filter_sources(simd, bins, sources, input, spatial, variances, steps, images),
+    });
+}
+
+#[inline(always)]
+#[expect(clippy::too_many_arguments)]
+fn filter_sources<S: Simd, const M: usize>(
+    simd: S,
+    bins: &mut Gaussian<S, M>,
+    sources: usize,
+    input: &Spectra,
+    spatial: &Rows,
+    rows: &mut Rows,
+    steps: usize,
+    images: &mut Rows,
+) {
+    let (width, least) = (rows.width(), simd.splat(LEAST_VARIANCE));
+    let (mut priors, mut variances) = ([least; MAX_SOURCES], [least; MAX_SOURCES]);
+    let mut coordinates = [[[least; M]; M]; MAX_SOURCES];
+    let coordinates = &mut coordinates.as_flattened_mut().as_flattened_mut()[..sources * bins.size()];
+    for at in simd.steps(width) {
+        let level = bins.observe_at_unit_power(input, at);
+        for (row, value) in coordinates.iter_mut().enumerate() {
+            *value = Column::new(spatial.flat(), width, at).at(simd, row);
+        }
+        for (source, prior) in priors[..sources].iter_mut().enumerate() {
+            *prior = simd.load(&rows[source], at).max(least);
+        }
+        bins.refine(&priors[..], &mut variances[..sources], &*coordinates, 0.0, steps);
+        store_column(&variances[..sources], rows.flat_mut(), width, at);
+        for (source, &variance) in variances[..sources].iter().enumerate() {
+            let image = bins.image(variance * level, &*coordinates, source);
+            store_column(image, images.flat_mut(), width, source * image.len() * width + at);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex64;
+
+    use super::*;
+    use crate::signal::simd::on_each_instruction_set;
+    use crate::signal::transform::mean_power;
+    use crate::spatial::matrix::Matrix;
+
+    /// Two refinements and the filter at one bin, in dense arithmetic that the kernel has no part in.
+    /// The images are the first columns of the results.
+    fn plain_images(x: &Matrix, channels: usize, spatial: &[Matrix], priors: &[f64]) -> Vec<Matrix> {
+        let trace = |matrix: Matrix| (0..channels).map(|m| matrix[(m, m)].re).sum::<f64>();
+        let adjoint = |matrix: &Matrix| Matrix::from_fn(channels, |m, n| matrix[(n, m)].conj());
+        let (power, mut variances) = (trace(x * &adjoint(x)) / channels as f64, priors.to_vec());
+        let inverse_for = |variances: &[f64]| {
+            let entry = |m, n| spatial.iter().zip(variances).map(|(h, v)| h[(m, n)] * v).sum();
+            Matrix::from_fn(channels, entry).inverse().0
+        };
+        for _ in 0..2 {
+            let inverse = inverse_for(&variances);
+            let y = &inverse * x;
+            for ((variance, prior), h) in variances.iter_mut().zip(priors).zip(spatial) {
+                *variance = (prior * *variance * trace(&(h * &y) * &adjoint(&y)) / power / trace(&inverse * h)).sqrt();
+            }
+        }
+        let y = &inverse_for(&variances) * x;
+        spatial.iter().zip(&variances).map(|(h, v)| &Matrix::from_fn(channels, |m, n| h[(m, n)] * v) * &y).collect()
+    }
+
+    #[test]
+    fn the_kernel_matches_its_plain_twin_for_any_number_of_channels() {
+        let mut random = fastrand::Rng::with_seed(7);
+        for (channels, sources) in [(1, 2), (2, 3), (2, 6), (3, 2), (8, 5)] {
+            let (size, parts) = (channels * channels, 2 * channels);
+            let mut input = Spectra::new(channels, 16);
+            input.rows = Rows::from_fn(parts, 16, |_, _| 5.0 * (random.f32() - 0.5));
+            mean_power(&input.rows, 0, channels, &mut input.power[0]);
+            let diagonal = |row: usize| if row % size < channels { channels as f32 * 0.6 } else { 0.0 };
+            let spatial = Rows::from_fn(sources * size, 16, |row, _| diagonal(row) + 0.8 * random.f32() - 0.4);
+            let priors = Rows::from_fn(sources, 16, |_, _| random.f32() + 0.01);
+            on_each_instruction_set(|| {
+                let mut images = Rows::zeros(sources * parts, 16);
+                filter(&input, &spatial, &mut priors.clone(), 2, &mut images);
+                for bin in 0..16 {
+                    let column = |rows: &Rows| Vec::from_iter((0..rows.count()).map(|row| rows[row][bin]));
+                    let value =
+                        |rows: &Rows, m: usize| Complex64::new(rows[2 * m][bin].into(), rows[2 * m + 1][bin].into());
+                    let x = Matrix::from_fn(channels, |m, n| value(&input.rows, m) * f64::from(n == 0));
+                    let h = Vec::from_iter(column(&spatial).chunks(size).map(Matrix::load));
+                    let plain =
+                        plain_images(&x, channels, &h, &Vec::from_iter(column(&priors).into_iter().map(f64::from)));
+                    for row in 0..sources * channels {
+                        assert!((plain[row / channels][(row % channels, 0)] - value(&images, row)).norm() < 1e-4);
+                    }
+                }
+            });
+        }
+    }
+}
