@@ -11,7 +11,7 @@ use super::state::{Shared, State, Task, name_for};
 use super::{Activity, Tuning};
 use crate::model::PresetModel;
 use crate::model::source::unused_name;
-use crate::{Error, Learned, Lesson, Pace, Preset};
+use crate::{Learned, Lesson, Pace, Preset};
 
 /// On a scale where an ordinary thread has about 50.
 const PRIORITY: u8 = 30;
