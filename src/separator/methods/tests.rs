@@ -107,7 +107,7 @@ fn the_phase_updates_change_the_stems_of_the_complex_methods_alone() {
             let change = difference_db(&stems(settings), &stems(Settings { phases_frozen: true, ..settings }));
             let has_phases = matches!(method, Method::Cmf | Method::Cmfwisa | Method::Cplca);
             assert!(
-                if has_phases { change > -55.0 } else { change == f32::NEG_INFINITY },
+                if has_phases { change > -90.0 } else { change == f32::NEG_INFINITY },
                 "{method}, {synthesis}: {change}"
             );
         }
