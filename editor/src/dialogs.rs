@@ -11,8 +11,10 @@ use crate::engine_view::EngineView;
 use crate::setter::ControlSetter;
 
 const PRESET_EXTENSION: &str = "unbraid";
-const AUDIO_EXTENSIONS: [&str; 13] =
-    ["wav", "rf64", "bwf", "aif", "aiff", "aifc", "caf", "flac", "mp3", "ogg", "m4a", "mp4", "mov"];
+const AUDIO_EXTENSIONS: [&str; 18] = [
+    "wav", "rf64", "bwf", "aif", "aiff", "aifc", "caf", "flac", "mp3", "ogg", "m4a", "mp4", "mov", "opus", "oga",
+    "aac", "webm", "mkv",
+];
 /// Nobody cancels this fast: an empty answer within this time means that no dialog opened.
 const QUICKEST_CANCEL: Duration = Duration::from_millis(300);
 

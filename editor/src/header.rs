@@ -132,6 +132,9 @@ fn presets(ui: &mut Ui, engine: &mut EngineView, setter: &mut ControlSetter, dia
         if ui.button("Open…").clicked() {
             dialogs.open_preset();
         }
+        if matches!(engine.status.activity, Activity::Learning { .. }) {
+            widgets::caption(ui, "Tuning has not ended: wait, to save the best model.");
+        }
         if ui.button("Save…").on_hover_text("Save the sources as they were taught.").clicked() {
             dialogs.save_preset(engine.controller.preset());
         }
