@@ -79,6 +79,11 @@ pub(super) enum NotBuiltIn {
 }
 
 impl NotBuiltIn {
+    /// The warning for a file that changes its format, and is read as `spec`.
+    pub(super) fn conversion_to(Spec { channels, sample_rate, .. }: Spec) -> String {
+        format!("{}; all of it is read as {channels}-channel audio at {sample_rate} Hz", Self::ChangingFormat(None))
+    }
+
     pub(super) fn within(error: &io::Error) -> Option<&Self> {
         error.get_ref()?.downcast_ref()
     }

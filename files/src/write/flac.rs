@@ -22,7 +22,8 @@ impl Flac {
         if spec.channels > MAX_CHANNELS {
             return Err(invalid(format!("FLAC holds {MAX_CHANNELS} channels at most, not {}; use WAV", spec.channels)));
         }
-        let mut options = Options::default().no_padding().no_seektable();
+        // Guessing how to pair stereo halves the time. Mid and side would then be guessed for loud noise, and outgrow a WAV.
+        let mut options = Options::default().no_padding().no_seektable().fast_channel_correlation(true).mid_side(false);
         if let Some(timestamp) = spec.timestamp {
             options = options.tag(Timestamp::FLAC_COMMENT, timestamp.frames_since_midnight);
         }

@@ -22,13 +22,7 @@ fn joined_files_are_read_whole_and_a_change_of_format_is_said() {
             let name = format!("{second}-joined.{extension}");
             let parts = ["same", second].map(|part| folder.bytes(&format!("{part}.{extension}")));
             folder.write(&name, &[&parts[0], &parts[1]]);
-            if (extension, second != "same") == ("ogg", true) {
-                // ffmpeg follows a chain of Ogg streams only while the format stays.
-                let found = folder.read(&name);
-                assert!(found.as_ref().map_or(true, |found| !found.warnings.is_empty()), "{name}");
-                continue;
-            }
-            let found = folder.read_by(&name, second == "same");
+            let found = folder.read_by(&name, second == "same" || (extension, second) == ("ogg", "mono"));
             assert_seconds(&found, 4.0, &name);
             let is_said = found.warnings.first().is_some_and(|warning| warning.contains("changes within the file"));
             assert!(if second == "same" { found.warnings.is_empty() } else { is_said }, "{name}: {:?}", found.warnings);
@@ -75,6 +69,25 @@ fn a_file_that_is_cut_short_is_read_as_far_as_it_goes_with_a_warning() {
         assert_seconds(&found, 1.3, name);
         assert!(found.warnings.iter().any(|warning| warning.contains("cut short")), "{name}: {:?}", found.warnings);
     }
+}
+
+#[test]
+fn damage_amid_a_file_gets_a_warning_and_a_late_start_gets_none() {
+    let folder = MediaFolder::new();
+    folder.ffmpeg("-i 2.wav a.mp3 a.aac a.m4a -page_duration 100000 a.opus -output_ts_offset 100 radio.opus");
+    for name in ["a.mp3", "a.aac", "a.m4a", "a.opus"] {
+        let mut bytes = folder.bytes(name);
+        let middle = bytes.len() / 2;
+        bytes[middle..middle + 1500].fill(0x55);
+        folder.write(name, &[&bytes]);
+        let warnings = folder.read_by(name, true).warnings;
+        assert!(
+            !warnings.is_empty() && warnings.iter().all(|warning| warning.contains("damaged")),
+            "{name}: {warnings:?}"
+        );
+    }
+    let radio = folder.read_by("radio.opus", true);
+    assert_eq!((radio.frames(), radio.warnings), (2 * RATE, vec![]));
 }
 
 #[test]

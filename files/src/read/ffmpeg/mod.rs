@@ -74,15 +74,12 @@ impl Ffmpeg {
             return Err(process.finish().err().unwrap_or_else(|| io::Error::other("it gave no audio")));
         };
         raw.drain(..raw.len().min(layout.offset as usize));
-        let Spec { sample_rate, channels, .. } = layout.spec;
         let warning = match reason {
-            NotBuiltIn::ChangingFormat(_) => {
-                Some(format!("{reason}; all of it is read as {channels}-channel audio at {sample_rate} Hz"))
-            }
+            NotBuiltIn::ChangingFormat(_) => Some(NotBuiltIn::conversion_to(layout.spec)),
             NotBuiltIn::CutShort => Some(CUT_SHORT.to_owned()),
             _ => None,
         };
-        let position = (sound.start_seconds * f64::from(sample_rate)).round() as i64;
+        let position = (sound.start_seconds * f64::from(layout.spec.sample_rate)).round() as i64;
         Ok(Self { process, sound, spec: layout.spec, raw, position, warning })
     }
 

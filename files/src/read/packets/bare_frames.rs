@@ -4,6 +4,7 @@
 
 use std::io::{self, Read};
 
+use super::container::Survey;
 use crate::Spec;
 use crate::read::decode::NotBuiltIn;
 
@@ -13,6 +14,8 @@ const RUN_TO_RESUME: usize = 3;
 /// Longer than any run that a video container keeps in one piece.
 const RUN_TO_RECOGNISE: u64 = 20;
 const MAX_LEADING_BYTES: u64 = 1 << 16;
+/// What starts the bytes between the frames of joined files.
+const TAGS: [&[u8]; 4] = [b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEG"];
 const READ_BYTES: usize = 1 << 16;
 
 const ADTS_RATES: [u32; 13] =
@@ -64,11 +67,12 @@ pub(in crate::read) fn id3_tag_length(bytes: &[u8]) -> Option<u64> {
 }
 
 /// Counts the sample frames, and refuses a file that is not one stream of one kind.
-pub(super) fn count(source: impl Read) -> io::Result<u64> {
+pub(super) fn survey(source: impl Read) -> io::Result<Survey> {
     let mut frames = Frames::new(source);
     let (first, length) = frames.next_frame(MAX_LEADING_BYTES)?.ok_or(NotBuiltIn::Unknown)?;
     let (leading, mut count, mut widest) = (frames.skipped, 1, Spec::new(first.sample_rate, first.channels));
-    let mut changes = false;
+    let (mut changes, mut has_lost_frames, mut is_at_tag) = (false, false, false);
+    let mut skipped = leading;
     frames.cursor += length;
     while let Some((kind, length)) = frames.next_frame(u64::MAX)? {
         if count < RUN_TO_RECOGNISE && frames.skipped > leading {
@@ -76,8 +80,11 @@ pub(super) fn count(source: impl Read) -> io::Result<u64> {
         }
         changes |= kind != first;
         widest = Spec::new(widest.sample_rate.max(kind.sample_rate), widest.channels.max(kind.channels));
+        has_lost_frames |= std::mem::replace(&mut skipped, frames.skipped) < frames.skipped && !is_at_tag;
         count += 1;
         frames.cursor += length;
+        let ahead = frames.peek(HEADER_BYTES)?;
+        is_at_tag = TAGS.iter().any(|tag| ahead.starts_with(tag));
     }
     if count < RUN_TO_RECOGNISE && leading > 0 {
         return Err(NotBuiltIn::Unknown.into());
@@ -85,7 +92,7 @@ pub(super) fn count(source: impl Read) -> io::Result<u64> {
     if changes {
         return Err(NotBuiltIn::ChangingFormat(Some(widest)).into());
     }
-    Ok(count * u64::from(first.frames))
+    Ok(Survey { counted_frames: Some(count * u64::from(first.frames)), has_lost_frames, ..Survey::default() })
 }
 
 /// Reads as the frames alone, without the tags and cover pictures that joined files have between them.

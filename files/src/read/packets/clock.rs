@@ -8,7 +8,7 @@ use super::container::{Container, Survey};
 use crate::read::decode::{Block, TIMING_TOLERANCE_SECONDS, frame_count, keep_frames};
 
 /// Matroska rounds a time and a codec's delay to a millisecond each.
-const MATROSKA_ROUNDING_SECONDS: f64 = 0.0015;
+const MATROSKA_ROUNDING_SECONDS: f64 = 0.00075;
 
 pub(super) fn tick_seconds(base: TimeBase) -> f64 {
     f64::from(base.numer.get()) / f64::from(base.denom.get())
@@ -22,11 +22,12 @@ pub(super) struct Clock {
     next_frame: Option<i64>,
     last_time: f64,
     has_ended: bool,
+    pub(super) jumps: usize,
 }
 
 impl Clock {
     pub(super) fn new(container: Container, has_picture: bool) -> Self {
-        Self { container, has_picture, origin: None, next_frame: None, last_time: f64::NAN, has_ended: false }
+        Self { container, has_picture, origin: None, next_frame: None, last_time: f64::NAN, has_ended: false, jumps: 0 }
     }
 
     /// The next packet starts a new count of time.
@@ -61,6 +62,7 @@ impl Clock {
                 let late = time - origin - next as f64 / rate;
                 // Sound that overlaps is dropped only to stay with a picture.
                 let is_astray = if self.has_picture { late.abs() } else { late } > TIMING_TOLERANCE_SECONDS;
+                self.jumps += usize::from(is_astray);
                 if is_astray { next.saturating_add((late * rate).round() as i64) } else { next }
             }
             (Some(next), _) => next,
@@ -78,11 +80,12 @@ impl Clock {
         }
         // With no picture, only a time before zero means anything: it is the encoder's delay.
         let start = origin.map_or(time.min(0.0), |origin| time - origin) * rate;
-        let is_near = |exact: i64| (exact as f64 - start).abs() <= MATROSKA_ROUNDING_SECONDS * rate;
+        let is_near =
+            |exact: i64, roundings: f64| (exact as f64 - start).abs() <= roundings * MATROSKA_ROUNDING_SECONDS * rate;
         // Some writers both state the delay of Opus and move the picture on by it.
-        if is_near(0) || is_near(-(dropped as i64)) {
+        if is_near(0, 2.0) || is_near(-(dropped as i64), 2.0) {
             0
-        } else if is_near(-frames) {
+        } else if is_near(-frames, 1.0) {
             -frames
         } else {
             start.round() as i64

@@ -46,6 +46,7 @@ pub(super) struct Survey {
     pub end_padding_seconds: f64,
     pub counted_frames: Option<u64>,
     pub is_cut_short: bool,
+    pub has_lost_frames: bool,
 }
 
 impl Default for Survey {
@@ -60,6 +61,7 @@ impl Default for Survey {
             end_padding_seconds: 0.0,
             counted_frames: None,
             is_cut_short: false,
+            has_lost_frames: false,
         }
     }
 }
@@ -76,7 +78,7 @@ impl Container {
         let mut survey = match self {
             Self::Mp4 => mp4::survey(&mut bytes, track)?,
             Self::Matroska => matroska::survey(&mut bytes, track)?,
-            Self::BareFrames => Survey { counted_frames: Some(bare_frames::count(bytes.at(0)?)?), ..Survey::default() },
+            Self::BareFrames => bare_frames::survey(bytes.at(0)?)?,
             Self::Ogg if is_multiplexed_ogg(&mut bytes)? => return Err(unsupported("Ogg with several streams")),
             _ => Survey::default(),
         };

@@ -37,6 +37,8 @@ const MAX_PACKET_FRAMES: u64 = 65_536;
 /// A stated length may exceed the decoded one by the encoder's delay and padding.
 const LENGTH_SLACK_FRAMES: u64 = 4096;
 
+const LOST_FRAMES: &str = "a damaged part of the file is left out, so what follows it comes early";
+
 pub(super) struct Packets {
     format: Box<dyn FormatReader>,
     container: Container,
@@ -52,6 +54,7 @@ pub(super) struct Packets {
     is_chain_pending: bool,
     first_block: Option<(i64, Block)>,
     decoded: u64,
+    has_converted: bool,
     damage: Damage,
 }
 
@@ -72,6 +75,7 @@ impl Packets {
             is_chain_pending: false,
             first_block: None,
             decoded: 0,
+            has_converted: false,
             damage: Damage::default(),
         };
         this.read_ahead(aac::PACKETS_TO_EXAMINE)?;
@@ -149,7 +153,9 @@ impl Packets {
             Container::BareFrames => self.track.delay.is_some(),
             container => container != Container::Mp4,
         };
-        self.track.num_frames.filter(|&frames| frames > 0 && is_exact)
+        // A capture of a broadcast starts at the station's count.
+        let before_start = self.track.start_ts.get().max(0) as u64;
+        self.track.num_frames.map(|frames| frames.saturating_sub(before_start)).filter(|&frames| frames > 0 && is_exact)
     }
 
     fn decode_packet(&mut self, block: &mut Block) -> io::Result<Option<i64>> {
@@ -157,8 +163,7 @@ impl Packets {
             return Ok(None);
         };
         match self.codec.decode(&packet, block)? {
-            Some(spec) if *self.spec.get_or_insert(spec) != spec => return Err(NotBuiltIn::ChangingFormat(None).into()),
-            Some(_) => {}
+            Some(spec) => self.conform(block, spec)?,
             None => {
                 // Silence keeps everything after the damage in its place.
                 self.damage.silenced_parts += 1;
@@ -175,6 +180,23 @@ impl Packets {
         self.decoded += frame_count(block) as u64;
         let time = seconds(&self.track, &packet);
         Ok(Some(self.clock.place(block, time, dropped, rate, &self.survey)))
+    }
+
+    /// Brings a block of `found` to the format of the first. ffmpeg garbles an Ogg chain whose channels change.
+    fn conform(&mut self, block: &mut Block, found: Spec) -> io::Result<()> {
+        let first = *self.spec.get_or_insert(found);
+        let changing = NotBuiltIn::ChangingFormat(None);
+        match (&block[..], first.channels, first.sample_rate == found.sample_rate) {
+            _ if first == found => return Ok(()),
+            ([mono], 2, true) => block.push(mono.clone()),
+            ([left, right], 1, true) => *block = vec![left.iter().zip(right).map(|(a, b)| (a + b) / 2.0).collect()],
+            _ if self.container == Container::Ogg && first.channels != found.channels => {
+                return Err(invalid(format!("{changing}; split the file there")));
+            }
+            _ => return Err(changing.into()),
+        }
+        self.has_converted = true;
+        Ok(())
     }
 
     /// Removes the encoder's delay and padding. Returns how many frames went from the start.
@@ -229,8 +251,16 @@ impl Decode for Packets {
     }
 
     fn warnings(&self) -> Vec<String> {
-        // The end of the file may be met early, while reading ahead.
-        Damage { cut_short: self.damage.cut_short && self.queue.is_empty(), ..self.damage }.warnings()
+        let damage = Damage {
+            // The end of the file may be met early, while reading ahead.
+            cut_short: self.damage.cut_short && self.queue.is_empty() && !self.survey.has_lost_frames,
+            // Time jumps in Ogg only where a page is lost.
+            silenced_parts: self.damage.silenced_parts
+                + if self.container == Container::Ogg { self.clock.jumps } else { 0 },
+        };
+        let lost = self.survey.has_lost_frames.then(|| LOST_FRAMES.to_owned());
+        let converted = self.has_converted.then(|| NotBuiltIn::conversion_to(self.spec()));
+        damage.warnings().into_iter().chain(lost).chain(converted).collect()
     }
 
     fn track(&self) -> ChosenTrack {
