@@ -4,6 +4,7 @@
 mod adapt;
 mod audio;
 pub mod blind;
+pub mod debleed;
 mod engine;
 mod error;
 pub mod factorise;

@@ -30,6 +30,19 @@ pub struct Session {
     pub preset: Option<Located<String>>,
     pub settings: Overrides,
     pub takes: Vec<Take>,
+    pub debleeds: Vec<Debleed>,
+}
+
+/// A recording with a microphone for each source. The session's own preset and settings do not apply to it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Debleed {
+    /// Never empty.
+    pub tracks: Vec<Located<String>>,
+    pub leave: Vec<Located<String>>,
+    pub output: Located<String>,
+    pub amount_db: Option<f32>,
+    pub latency: Option<Latency>,
+    pub preset: Option<Located<String>>,
 }
 
 /// One recording. Paths are as the file has them, with `/` between their parts.
@@ -166,6 +179,12 @@ impl Overrides {
 pub fn parse_gain_db(text: &str) -> std::result::Result<f32, String> {
     let gain = parse_quantity(text, DECIBELS).map(|gain| gain as f32).filter(|&gain| gain <= MAX_GAIN_DB);
     gain.ok_or_else(|| format!("\"{text}\" is not a gain; give decibels from -inf to +{MAX_GAIN_DB}"))
+}
+
+/// Reads how far bleed is turned down. `12`, `12 dB` and `-12` all mean the same.
+pub fn parse_amount_db(text: &str) -> std::result::Result<f32, String> {
+    let fall = parse_gain_db(&format!("-{}", text.trim().trim_start_matches(['-', '−', '+'])));
+    fall.map(f32::abs).map_err(|_| format!("\"{text}\" is not an amount; give decibels, as in 12"))
 }
 
 fn fold(name: &str) -> String {

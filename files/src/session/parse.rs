@@ -9,14 +9,16 @@ use toml::de::{DeTable, DeValue};
 use unbraid::{Latency, Method, Synthesis};
 
 use super::{
-    Change, Fault, Located, MAX_TAKES, Mix, Overrides, Session, Take, VERSION, fold, parse_gain_db, unknown_name,
+    Change, Debleed, Fault, Located, MAX_TAKES, Mix, Overrides, Session, Take, VERSION, fold, parse_amount_db,
+    parse_gain_db, unknown_name,
 };
 use crate::quantity::{PERCENT, parse_quantity, parse_time};
 
 type Result<T> = std::result::Result<T, Fault>;
 
 const MIX_KEYS: [&str; 7] = ["preset", "method", "adapt", "strength", "synthesis", "beta", "exponent"];
-const SESSION_KEYS: &[&str] = &["version", "latency", "take"];
+const SESSION_KEYS: &[&str] = &["version", "latency", "take", "debleed"];
+const DEBLEED_KEYS: &[&str] = &["tracks", "leave", "output", "amount", "latency", "preset"];
 const TAKE_KEYS: &[&str] = &["input", "stems", "remix", "gain", "latency", "change"];
 const CHANGE_KEYS: &[&str] = &["at", "gain", "fade"];
 /// Far more than the sources that a take can have.
@@ -40,12 +42,27 @@ pub(super) fn session(text: &str) -> Result<Session> {
     }
     let table = root.table(SESSION_KEYS)?;
     table.require("version")?;
-    let takes = table.list("take")?;
-    if let Some(extra) = takes.get(MAX_TAKES) {
+    let (takes, debleeds) = (table.list("take")?, table.list("debleed")?);
+    if let Some(extra) = takes.iter().chain(&debleeds).nth(MAX_TAKES) {
         return Err(Fault::at(extra.line, format!("the limit is {MAX_TAKES} takes")));
     }
     let Mix { preset, settings, .. } = table.mix()?;
-    Ok(Session { preset, settings, takes: takes.iter().map(take).collect::<Result<_>>()? })
+    let takes = takes.iter().map(take).collect::<Result<_>>()?;
+    Ok(Session { preset, settings, takes, debleeds: debleeds.iter().map(debleed).collect::<Result<_>>()? })
+}
+
+fn debleed(entry: &Entry) -> Result<Debleed> {
+    let table = entry.table_of(DEBLEED_KEYS)?;
+    let tracks = table.require("tracks")?;
+    let amount = |entry: &Entry| parse_amount_db(&entry.text()?).map_err(|cause| Fault::at(entry.line, cause));
+    Ok(Debleed {
+        tracks: Some(tracks.paths()?).filter(|paths| !paths.is_empty()).ok_or_else(|| tracks.fault("is empty"))?,
+        leave: table.read("leave", Entry::paths)?.unwrap_or_default(),
+        output: table.require("output")?.path()?,
+        amount_db: table.read("amount", amount)?,
+        latency: table.read("latency", |entry| entry.choice(Latency::ALL))?,
+        preset: table.read("preset", Entry::path)?,
+    })
 }
 
 fn take(entry: &Entry) -> Result<Take> {
@@ -102,12 +119,15 @@ impl<'a> Entry<'a> {
     }
 
     fn table(&self, own_keys: &[&'static str]) -> Result<Table<'a>> {
-        let known = [own_keys, &MIX_KEYS].concat();
+        self.table_of(&[own_keys, &MIX_KEYS].concat())
+    }
+
+    fn table_of(&self, known: &[&'static str]) -> Result<Table<'a>> {
         let mut table = Table { owner: *self, entries: Vec::new() };
         for entry in self.entries()? {
             let name = fold(entry.key);
             let Some(key) = known.iter().find(|&&key| key == name) else {
-                return Err(Fault::at(entry.line, unknown_name(&format!("{} key", self.key), entry.key, &known)));
+                return Err(Fault::at(entry.line, unknown_name(&format!("{} key", self.key), entry.key, known)));
             };
             if table.get(key).is_some() {
                 return Err(entry.fault("is given twice"));
@@ -162,6 +182,17 @@ impl<'a> Entry<'a> {
             value if value.is_empty() => Err(self.fault("is empty")),
             value => Ok(Located { value, line: self.line }),
         }
+    }
+
+    /// A list, or one path alone.
+    fn paths(&self) -> Result<Vec<Located<String>>> {
+        let DeValue::Array(items) = self.value.get_ref() else {
+            return Ok(vec![self.path()?]);
+        };
+        items
+            .iter()
+            .map(|value| Self { value, line: line_of(self.breaks, value.span().start), ..*self }.path())
+            .collect()
     }
 
     fn gains(&self) -> Result<Vec<(Located<String>, f32)>> {

@@ -2,14 +2,29 @@
 
 use std::fmt::{self, Display, Formatter, Write};
 
-use super::{Located, Mix, Overrides, Session, Take, VERSION};
+use super::{Debleed, Located, Mix, Overrides, Session, Take, VERSION};
 
 impl Display for Session {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "version = {VERSION}")?;
         path(f, "preset", self.preset.as_ref())?;
         settings(f, &self.settings)?;
-        self.takes.iter().try_for_each(|take| take.fmt(f))
+        self.takes.iter().try_for_each(|take| take.fmt(f))?;
+        self.debleeds.iter().try_for_each(|take| take.fmt(f))
+    }
+}
+
+impl Display for Debleed {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "\n[[debleed]]")?;
+        for (key, paths) in [("tracks", &self.tracks), ("leave", &self.leave)] {
+            let paths: Vec<String> = paths.iter().map(|path| Quoted(&path.value).to_string()).collect();
+            line(f, key, (!paths.is_empty()).then(|| format!("[{}]", paths.join(", "))))?;
+        }
+        path(f, "output", Some(&self.output))?;
+        line(f, "amount", self.amount_db)?;
+        line(f, "latency", self.latency.map(|latency| Quoted(latency.name())))?;
+        path(f, "preset", self.preset.as_ref())
     }
 }
 

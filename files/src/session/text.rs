@@ -2,7 +2,7 @@
 
 use super::{Fault, MAX_BYTES};
 
-const PATH_KEYS: [&str; 4] = ["input", "stems", "remix", "preset"];
+const PATH_KEYS: [&str; 7] = ["input", "stems", "remix", "preset", "tracks", "leave", "output"];
 
 /// A session's text with `\n` between its lines, from UTF-8 or UTF-16.
 pub fn decode(bytes: &[u8]) -> Result<String, Fault> {
@@ -87,7 +87,10 @@ fn take_char(text: &mut &str) -> Option<char> {
 
 fn copy_string(rest: &mut &str, quote: char, closers: &[char], tidy: &mut String) {
     let key = tidy.trim_end().strip_suffix('=').unwrap_or("").trim_end_matches([' ', '"', '\'']);
-    let is_path = PATH_KEYS.iter().any(|name| key.ends_with(name));
+    // Only paths come in lists, which may go on over several lines.
+    let is_listed = tidy.trim_end().ends_with('[')
+        || !tidy.contains('{') && (tidy.trim().is_empty() || tidy.trim_end().ends_with(','));
+    let is_path = is_listed || PATH_KEYS.iter().any(|name| key.ends_with(name));
     tidy.push(quote);
     while let Some(c) = take_char(rest) {
         match c {
@@ -114,6 +117,6 @@ fn is_share(tidy: &str, after_backslash: &str) -> bool {
 fn is_needed_escape(after: &str) -> bool {
     let is_hex =
         |digits: &str| digits.get(..4).is_some_and(|digits| digits.bytes().all(|byte| byte.is_ascii_hexdigit()));
-    let continues = |rest: &str| !rest.trim_start().is_empty() && !rest.trim_start().starts_with(['#', ',', '}']);
+    let continues = |rest: &str| !rest.trim_start().is_empty() && !rest.trim_start().starts_with(['#', ',', '}', ']']);
     after.strip_prefix('u').is_some_and(is_hex) || after.strip_prefix('"').is_some_and(continues)
 }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod blind;
+mod debleed;
 mod demo;
 #[cfg(feature = "live")]
 mod devices;
@@ -26,6 +27,7 @@ Examples:
   unbraid demo
   unbraid learn host=host.wav guest=guest.wav -o show.unbraid
   unbraid separate interview.wav --preset show.unbraid -o stems
+  unbraid debleed host.wav guest.wav -o clean
 
 With no command, unbraid opens its window.";
 
@@ -41,6 +43,7 @@ struct Cli {
 enum Command {
     Learn(learn::Args),
     Separate(separate::Args),
+    Debleed(debleed::Args),
     #[cfg(feature = "live")]
     Live(live::Args),
     Render(render::Args),
@@ -61,6 +64,7 @@ pub fn run() -> Result<()> {
     match Cli::parse_from(arguments::mended(std::env::args_os())).command {
         Some(Command::Learn(args)) => learn::run(&args),
         Some(Command::Separate(args)) => separate::run(&args),
+        Some(Command::Debleed(args)) => debleed::run(&args),
         #[cfg(feature = "live")]
         Some(Command::Live(args)) => live::run(&args),
         Some(Command::Render(args)) => render::run(&args),

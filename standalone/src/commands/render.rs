@@ -27,12 +27,14 @@ pub fn run(args: &Args) -> Result<()> {
     let plan = Plan::new(&path, &Session::load(&path)?, args.settings.overrides()?)?;
     let (jobs, idle): (Vec<_>, Vec<_>) = plan.jobs.iter().partition(|job| !job.output_paths().is_empty());
     ensure!(
-        !jobs.is_empty(),
+        !jobs.is_empty() || !plan.debleeds.is_empty(),
         Error::new(&path, "there is nothing to render; add a [[take]] with \"stems\" or \"remix\"")
     );
     let _folders = plan.prepare()?;
     for job in idle {
         terminal::warn(Error::new(&job.input.path, "this take has neither \"stems\" nor \"remix\", so it is skipped"));
     }
-    run_each(&jobs, |job| job.run_in_terminal())
+    let separated = run_each(&jobs, |job| job.run_in_terminal());
+    // One at a time, since each uses every core.
+    plan.debleeds.iter().try_for_each(|job| job.run_in_terminal()).and(separated)
 }

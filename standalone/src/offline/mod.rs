@@ -1,6 +1,7 @@
 //! Separating files: what `separate`, `render` and the window's export have in common.
 
 mod batch;
+pub mod debleed;
 mod engines;
 mod job;
 mod outputs;

@@ -33,6 +33,10 @@ pub fn first_unused_number(path: impl Fn(usize) -> PathBuf) -> usize {
     (1..usize::MAX).find(|&number| !path(number).exists()).unwrap_or(1)
 }
 
+pub fn same_file(a: &Path, b: &Path) -> bool {
+    resolve(a) == resolve(b)
+}
+
 /// Like `canonicalize`, for a path that may not exist yet.
 fn resolve(path: &Path) -> PathBuf {
     let mut resolved = PathBuf::new();

@@ -12,11 +12,12 @@ use unbraid_files::{Clip, Error, Reader, find_preset};
 
 use super::outputs::Folders;
 use super::timeline::{Cue, Script};
-use super::{Job, Outputs, linear_gain, protect_inputs, source_names};
+use super::{Job, Outputs, debleed, linear_gain, protect_inputs, source_names};
 
 /// Every take of a session, with its files found and its names checked.
 pub struct Plan {
     pub jobs: Vec<Job>,
+    pub debleeds: Vec<debleed::Job>,
     /// The session and its presets.
     read: Vec<PathBuf>,
 }
@@ -28,16 +29,24 @@ impl Plan {
             Planner { folder: path.parent().unwrap_or(Path::new("")), session, forced, presets: HashMap::new() };
         let jobs: Result<_, Fault> = session.takes.iter().map(|take| planner.job(take)).collect();
         let jobs = jobs.map_err(|fault| Error::new(path, fault))?;
-        Ok(Self { jobs, read: planner.presets.into_keys().chain([path.to_owned()]).collect() })
+        let debleed = |take| debleed::Job::of_take(planner.folder, take, forced.latency);
+        let debleeds: Result<_, Fault> = session.debleeds.iter().map(debleed).collect();
+        let debleeds = debleeds.map_err(|fault| Error::new(path, fault))?;
+        Ok(Self { jobs, debleeds, read: planner.presets.into_keys().chain([path.to_owned()]).collect() })
     }
 
     /// Checks the outputs and creates their folders, which the result holds while the jobs run.
     pub fn prepare(&self) -> Result<Folders> {
         let inputs = self.jobs.iter().map(|job| &job.input.path).chain(&self.read);
-        protect_inputs(inputs, self.jobs.iter().flat_map(Job::output_paths))?;
+        let inputs = inputs.chain(self.debleeds.iter().flat_map(debleed::Job::input_paths));
+        let cleaned = self.debleeds.iter().map(debleed::Job::output_paths).collect::<Result<Vec<_>>>()?;
+        protect_inputs(inputs, self.jobs.iter().flat_map(Job::output_paths).chain(cleaned.concat()))?;
         let mut folders = Folders::default();
         for job in &self.jobs {
             folders.append(job.outputs.prepare(&job.script.stem_names())?);
+        }
+        for job in &self.debleeds {
+            folders.append(job.prepare()?);
         }
         Ok(folders)
     }

@@ -1,6 +1,7 @@
 //! PNG plots in one style, drawn with plotters.
 
 pub mod blind;
+mod lanes;
 mod onsets;
 mod spectrogram;
 
@@ -14,6 +15,7 @@ use plotters::prelude::*;
 use plotters::style::register_font;
 use unbraid_files::{Finished, NewFolder};
 
+pub use lanes::stage_lanes;
 pub use onsets::save_onsets;
 pub use spectrogram::Spectrogram;
 

@@ -68,7 +68,7 @@ impl TakeWriter {
                     latency: Some(controls.settings.latency),
                     ..Overrides::between(Settings::default(), controls.settings)
                 };
-                (Session { preset: model, settings, takes: Vec::new() }.to_string(), Mix::default())
+                (Session { preset: model, settings, ..Session::default() }.to_string(), Mix::default())
             }
         };
         let names = source_names(&preset);

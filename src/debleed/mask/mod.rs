@@ -1,0 +1,230 @@
+//! Turns down the bleed that the canceller leaves.
+//!
+//! A bin is turned down as far as the [`Residual`] explains it, and further while the track's own source is absent.
+
+mod residual;
+
+use self::residual::Residual;
+use super::findings::Tally;
+use super::frame::{
+    BANDS, ComplexLanes, Frame, SILENCE, TILE, band_of, power, smooth, sum_bands, sum_tiles, tiles, track_rows,
+};
+use super::presence::{Detector, Evidence, Levels, Presence};
+use super::survey::Crosstalk;
+use super::{Layout, MAX_MICROPHONES};
+use crate::signal::rows::Rows;
+use crate::signal::simd::{LaneSource, Lanes, Simd, dispatch};
+
+/// The residual's weight against a bin while the source sounds, and the further factors while it is absent,
+/// and absent from a conversation.
+const OVERSUBTRACTION: f32 = 0.5;
+const WHILE_ABSENT: f32 = 8.0;
+const WHILE_SPARSE: f32 = 25.0;
+
+/// The same three, for deciding which bins of a track can be the cause of bleed in the others.
+const SOURCE_OVERSUBTRACTION: f32 = 0.7;
+const SOURCE_WHILE_ABSENT: f32 = 6.0;
+const SOURCE_WHILE_SPARSE: f32 = 5.0;
+
+/// The time in which a source's sound in the room falls by 4.3 dB.
+const DECAY_SECONDS: f32 = 0.05;
+
+/// A little stays, which hides the bins that come and go.
+const LEAST_GAIN: f32 = 0.02;
+
+/// A canceller that is wrong adds sound, and could feed on it. It may at most double a bin's power.
+const MOST_GROWTH: f32 = 2.0;
+
+/// The canceller's fit weights a bin by one over its cancelled power, plus these shares of its untouched power
+/// and of that power's mean.
+const PRESENT_FLOOR: f32 = 0.02;
+const MEAN_FLOOR: f32 = 0.01;
+const MEAN_SECONDS: f32 = 20.0;
+
+/// How much less the fit listens to a bin that the mask keeps, and to a band where the source is loud.
+const KEPT_DISCOUNT: f32 = 0.7;
+const LOUD_DISCOUNT: f32 = 0.8;
+
+pub(super) struct Mask {
+    layout: Layout,
+    hop_seconds: f32,
+    detector: Detector,
+    residual: Residual,
+    scratch: Rows,
+    /// For each track and bin: the power of the cancelled track,
+    power: Rows,
+    /// that of the untouched track, and its mean over time,
+    input_power: Rows,
+    mean_power: Rows,
+    /// and that of its own source, with the room's decay.
+    sources: Rows,
+    /// For each track and tile, the power of the cancelled track.
+    levels: Rows,
+    frames_heard: f32,
+}
+
+/// 1 where `power` is far above `bleed`, and 0 where it is far below.
+#[inline(always)]
+fn dominance<S: Simd>(simd: S, power: Lanes<S>, bleed: Lanes<S>) -> Lanes<S> {
+    let ratio = (bleed / (power + simd.splat(SILENCE))).min(simd.splat(1e6));
+    ratio.fma(ratio, simd.splat(1.0)).recip()
+}
+
+fn smoothed_powers(layout: &Layout, spectra: &Rows, scratch: &mut Rows, powers: &mut Rows) {
+    for (track, channels) in layout.tracks().iter().enumerate() {
+        power(spectra, channels.clone(), &mut scratch[0]);
+        smooth(&scratch[0], &mut powers[track]);
+    }
+}
+
+fn oversubtraction(presence: &[Presence; BANDS], [always, absent, sparse]: [f32; 3]) -> [f32; BANDS] {
+    presence.map(|presence| always * (absent * sparse.powf(presence.sparse)).powf(1.0 - presence.any))
+}
+
+impl Mask {
+    pub(super) fn new(layout: &Layout, hop_seconds: f32) -> Self {
+        Self {
+            layout: layout.clone(),
+            hop_seconds,
+            detector: Detector::new(layout),
+            residual: Residual::new(layout),
+            scratch: Rows::zeros(1, layout.bins()),
+            power: track_rows(layout),
+            input_power: track_rows(layout),
+            mean_power: track_rows(layout),
+            sources: track_rows(layout),
+            levels: Rows::zeros(layout.tracks().len(), tiles(layout)),
+            frames_heard: 0.0,
+        }
+    }
+
+    /// Forgets the sound that is dying away.
+    pub(super) fn clear(&mut self) {
+        self.sources.flat_mut().fill(0.0);
+        self.detector.clear();
+    }
+
+    /// Also forgets what it has learned.
+    pub(super) fn restart(&mut self, hop_seconds: f32) {
+        (self.hop_seconds, self.frames_heard) = (hop_seconds, 0.0);
+        self.clear();
+        self.detector.restart();
+        self.residual.restart();
+        self.mean_power.flat_mut().fill(0.0);
+    }
+
+    /// Lets what it has learned give way quickly, after the canceller has changed.
+    pub(super) fn loosen(&mut self) {
+        self.residual.loosen();
+    }
+
+    /// A first guess at each channel's own source: the bins of `spectra` where its track is ahead of the
+    /// others. `strictness` scales the survey's thresholds.
+    pub(super) fn keep_dominant(&mut self, crosstalk: &Crosstalk, spectra: &Rows, strictness: f32, own: &mut Rows) {
+        smoothed_powers(&self.layout, spectra, &mut self.scratch, &mut self.power);
+        let tracks = self.layout.tracks();
+        dispatch!(|simd| for (track, channels) in tracks.iter().enumerate() {
+            for bin in simd.steps(self.power.width()) {
+                let (band, mut bleed) = (band_of(bin / TILE), simd.splat(0.0));
+                for other in 0..tracks.len() {
+                    let threshold = simd.splat(strictness * crosstalk.pair(track, other).threshold[band]);
+                    bleed = bleed.max(threshold * simd.load(&self.power[other], bin));
+                }
+                let gain = dominance(simd, simd.load(&self.power[track], bin), bleed);
+                for channel in channels.clone() {
+                    let kept = ComplexLanes::from_spectrum(simd, spectra, channel, bin).scaled(gain);
+                    kept.store_in_spectrum(own, channel, bin);
+                }
+            }
+        });
+    }
+
+    /// Takes in the next frame, and says what it shows of each track's presence.
+    pub(super) fn listen(
+        &mut self,
+        crosstalk: &Crosstalk,
+        input: &Rows,
+        cancelled: &Rows,
+    ) -> [Evidence; MAX_MICROPHONES] {
+        smoothed_powers(&self.layout, cancelled, &mut self.scratch, &mut self.power);
+        smoothed_powers(&self.layout, input, &mut self.scratch, &mut self.input_power);
+        let mut bands = [[0.0; BANDS]; MAX_MICROPHONES];
+        for (track, bands) in bands.iter_mut().enumerate().take(self.power.count()) {
+            *bands = sum_bands(&self.input_power[track]);
+            sum_tiles(&self.power[track], &mut self.levels[track]);
+        }
+        let levels = Levels { untouched: &bands, cancelled: &self.levels, residual: self.residual.update(crosstalk) };
+        self.detector.weigh(crosstalk, levels, self.hop_seconds)
+    }
+
+    /// Finishes the frame that it has listened to: writes its own sources and its weights.
+    pub(super) fn apply(
+        &mut self,
+        crosstalk: &Crosstalk,
+        evidence: &[Evidence],
+        cancelled: &Rows,
+        frame: &mut Frame,
+    ) -> [Tally; MAX_MICROPHONES] {
+        let mut presence = [[Presence::default(); BANDS]; MAX_MICROPHONES];
+        for (track, presence) in presence.iter_mut().enumerate().take(self.power.count()) {
+            *presence = evidence[track].presence();
+            self.follow_source(track, presence);
+        }
+        self.frames_heard = (self.frames_heard + 1.0).min(MEAN_SECONDS / self.hop_seconds);
+        let mut tallies = [Tally::default(); MAX_MICROPHONES];
+        for (track, presence) in presence.iter().enumerate().take(self.power.count()) {
+            let (power, bleed) = (&self.power[track], &mut self.scratch[0]);
+            self.residual.predict(track, &self.sources, bleed);
+            self.residual.learn(crosstalk, (track, presence), &self.sources, (power, bleed), self.hop_seconds);
+            tallies[track] = self.turn_down(track, presence, cancelled, frame);
+        }
+        tallies
+    }
+
+    fn follow_source(&mut self, track: usize, presence: &[Presence; BANDS]) {
+        let factors = oversubtraction(presence, [SOURCE_OVERSUBTRACTION, SOURCE_WHILE_ABSENT, SOURCE_WHILE_SPARSE]);
+        let decay = (-self.hop_seconds / DECAY_SECONDS).exp();
+        dispatch!(|simd| for bin in simd.steps(self.power.width()) {
+            let (tile, mut bleed) = (bin / TILE, simd.splat(0.0));
+            for other in 0..self.power.count() {
+                bleed =
+                    bleed.max(simd.splat(self.residual.ratio(track, other, tile)) * simd.load(&self.power[other], bin));
+            }
+            let power = simd.load(&self.power[track], bin);
+            let own = power * dominance(simd, power, bleed * simd.splat(factors[band_of(tile)]));
+            own.max(simd.load(&self.sources[track], bin) * simd.splat(decay)).store(&mut self.sources[track], bin);
+        });
+    }
+
+    /// The scratch row holds the power of the track's residual.
+    fn turn_down(&mut self, track: usize, presence: &[Presence; BANDS], cancelled: &Rows, frame: &mut Frame) -> Tally {
+        let factors = oversubtraction(presence, [OVERSUBTRACTION, WHILE_ABSENT, WHILE_SPARSE]);
+        let (step, channels) = (1.0 / self.frames_heard, &self.layout.tracks()[track]);
+        dispatch!(|simd| {
+            let [mut removed, mut left] = [simd.splat(0.0); 2];
+            for bin in simd.steps(self.power.width()) {
+                let (band, bleed) = (band_of(bin / TILE), simd.load(&self.scratch[0], bin));
+                let (power, input) = (simd.load(&self.power[track], bin), simd.load(&self.input_power[track], bin));
+                let gain = dominance(simd, power, bleed * simd.splat(factors[band])).max(simd.splat(LEAST_GAIN));
+                let gain =
+                    gain.min(input.fma(simd.splat(MOST_GROWTH), simd.splat(SILENCE)) / (power + simd.splat(SILENCE)));
+                left += gain * gain * bleed.min(power);
+                for channel in channels.clone() {
+                    let own = ComplexLanes::from_spectrum(simd, cancelled, channel, bin).scaled(gain);
+                    own.store_in_spectrum(&mut frame.own, channel, bin);
+                    removed += ComplexLanes::from_spectrum(simd, &frame.input, channel, bin).minus(own).power();
+                }
+
+                let mean = simd.load(&self.mean_power[track], bin);
+                let mean = (input - mean).fma(simd.splat(step), mean);
+                mean.store(&mut self.mean_power[track], bin);
+                let floor = mean.fma(simd.splat(MEAN_FLOOR), input.fma(simd.splat(PRESENT_FLOOR), simd.splat(SILENCE)));
+                let trust = gain.fma(simd.splat(-KEPT_DISCOUNT), simd.splat(1.0));
+                let trust = trust * simd.splat(1.0 - LOUD_DISCOUNT * presence[band].loud);
+                // A track that is switched off says nothing of its bleed.
+                (trust / (power + floor)).where_positive(input).store(&mut frame.weights[track], bin);
+            }
+            Tally { removed: removed.sum().into(), left: left.sum().into() }
+        })
+    }
+}

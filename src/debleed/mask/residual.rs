@@ -1,0 +1,133 @@
+//! How much of each source the canceller leaves in each other track, tile by tile.
+
+use super::dominance;
+use crate::debleed::frame::{BANDS, SILENCE, TILE, band_of, tiles};
+use crate::debleed::presence::Presence;
+use crate::debleed::survey::Crosstalk;
+use crate::debleed::{Layout, MAX_MICROPHONES};
+use crate::signal::rows::Rows;
+use crate::signal::simd::{LaneSource, dispatch};
+
+/// It follows about this much bleed.
+const MEMORY_SECONDS: f32 = 0.5;
+
+/// The estimate settles where (power − estimate) / (power + estimate) has a mean of zero while the track's own
+/// source is loud, of minus the first of these while it is not, and of minus both if it is also sparse. Loud
+/// bins are then surely bleed, and it is they that are heard.
+const LEAN_WHILE_QUIET: f32 = 0.25;
+const LEAN_WHILE_SPARSE: f32 = 0.35;
+
+/// How much less a frame counts while the track's own source is loud.
+const LOUD_DISCOUNT: f32 = 0.8;
+
+/// A bin counts if it is below this share of the survey's threshold.
+const SURELY_BLEED: f32 = 0.25;
+
+const LEAST_LEFT: f32 = 1e-4;
+
+/// Each has a row for each pair of tracks, and a value for each tile.
+pub(super) struct Residual {
+    tracks: usize,
+    tiles: usize,
+    /// The share of the leak that is left.
+    left: Rows,
+    /// How many bins that rests on.
+    support: Rows,
+    /// The leak times that share.
+    ratios: Rows,
+}
+
+impl Residual {
+    pub(super) fn new(layout: &Layout) -> Self {
+        let (tracks, tiles) = (layout.tracks().len(), tiles(layout));
+        let zeros = Rows::zeros(tracks * tracks, tiles);
+        let mut residual = Self { tracks, tiles, left: zeros.clone(), support: zeros.clone(), ratios: zeros };
+        residual.restart();
+        residual
+    }
+
+    pub(super) fn restart(&mut self) {
+        self.left.flat_mut().fill(1.0);
+        self.support.flat_mut().fill(0.0);
+    }
+
+    pub(super) fn loosen(&mut self) {
+        self.support.flat_mut().iter_mut().for_each(|support| *support *= 0.05);
+    }
+
+    /// Sets the ratios for the next frame.
+    pub(super) fn update(&mut self, crosstalk: &Crosstalk) -> &Rows {
+        for pair in 0..self.ratios.count() {
+            let leak = &crosstalk.pair(pair / self.tracks, pair % self.tracks).leak;
+            for (tile, (ratio, left)) in self.ratios[pair][..self.tiles].iter_mut().zip(&self.left[pair]).enumerate() {
+                *ratio = left * leak[band_of(tile)];
+            }
+        }
+        &self.ratios
+    }
+
+    /// The power left in `track` over that of `other`'s source.
+    #[inline(always)]
+    pub(super) fn ratio(&self, track: usize, other: usize, tile: usize) -> f32 {
+        self.ratios[track * self.tracks + other][tile]
+    }
+
+    /// The power that `sources` leave in each bin of `track`.
+    pub(super) fn predict(&self, track: usize, sources: &Rows, bleed: &mut [f32]) {
+        bleed.fill(0.0);
+        dispatch!(|simd| for other in (0..self.tracks).filter(|&other| other != track) {
+            let (source, ratios) = (&sources[other], &self.ratios[track * self.tracks + other]);
+            for bin in simd.steps(bleed.len()) {
+                (simd.load(source, bin) * simd.splat(ratios[bin / TILE])).add_to(bleed, bin);
+            }
+        });
+    }
+
+    /// Compares the track's cancelled `power` with the `bleed` that was predicted. Each source answers for the
+    /// error by its share of the prediction.
+    pub(super) fn learn(
+        &mut self,
+        crosstalk: &Crosstalk,
+        (track, presence): (usize, &[Presence; BANDS]),
+        sources: &Rows,
+        (power, bleed): (&[f32], &[f32]),
+        hop_seconds: f32,
+    ) {
+        let memory = MEMORY_SECONDS * TILE as f32 / hop_seconds;
+        let leans = presence.map(|band| (LEAN_WHILE_QUIET + LEAN_WHILE_SPARSE * band.sparse) * (1.0 - band.loud));
+        dispatch!(|simd| {
+            let mut sums = [[simd.splat(0.0); 2]; MAX_MICROPHONES];
+            for tile in 0..self.tiles {
+                let (band, sums) = (band_of(tile), &mut sums[..self.tracks]);
+                sums.fill([simd.splat(0.0); 2]);
+                for lane in simd.steps(TILE) {
+                    let (bin, mut limit) = (tile * TILE + lane, simd.splat(0.0));
+                    for other in 0..self.tracks {
+                        let threshold = SURELY_BLEED * crosstalk.pair(track, other).threshold[band];
+                        limit = simd.load(&sources[other], bin).fma(simd.splat(threshold), limit);
+                    }
+                    let (power, bleed) = (simd.load(power, bin), simd.load(bleed, bin) + simd.splat(SILENCE));
+                    let error = (power - bleed) / (power + bleed) + simd.splat(leans[band]);
+                    let weight = (simd.splat(1.0) - dominance(simd, power, limit)).where_positive(power) / bleed;
+                    for (other, [errors, weights]) in sums.iter_mut().enumerate() {
+                        let part =
+                            simd.load(&sources[other], bin) * simd.splat(self.ratio(track, other, tile)) * weight;
+                        (*errors, *weights) = (part.fma(error, *errors), *weights + part);
+                    }
+                }
+                let trust = 1.0 - LOUD_DISCOUNT * presence[band].loud;
+                for (other, [errors, weights]) in sums.iter().enumerate() {
+                    let (index, pair) = (track * self.tracks + other, crosstalk.pair(track, other));
+                    if pair.bleed > 0.0 {
+                        let (left, support) = (&mut self.left[index][tile], &mut self.support[index][tile]);
+                        *support = (*support + trust * weights.sum()).min(memory);
+                        let step = 2.0 * trust * errors.sum() / (*support + TILE as f32);
+                        *left = (*left * (1.0 + step.max(-0.5)))
+                            .min(pair.threshold[band] / pair.leak[band])
+                            .max(LEAST_LEFT);
+                    }
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,227 @@
+//! Cleaning in real time. The audio thread applies the canceller and the mask, and a worker fits them.
+
+mod learner;
+mod monitor;
+mod remix;
+mod stages;
+mod worker;
+
+use std::ops::Range;
+
+pub use self::monitor::Monitor;
+use self::remix::Remix;
+use self::stages::Stages;
+use self::worker::Link;
+use super::Layout;
+use crate::audio::playable;
+use crate::signal::rows::Rows;
+use crate::signal::simd::without_denormals;
+use crate::signal::transform::{Transform, WindowSize, Windows};
+use crate::{Error, Latency, Pace};
+
+/// The rows of output for each channel.
+const PARTS: usize = 4;
+
+/// Removes the bleed from a stream of audio, and learns as it goes. Until it has heard which tracks share
+/// a sound, which takes about half a second, it changes nothing.
+///
+/// At [`Pace::Live`], no method allocates, frees, locks, waits or panics. Making it and dropping it do.
+/// The output does not depend on how the input is cut into blocks.
+pub struct Stream {
+    layout: Layout,
+    latency: Latency,
+    transform: Transform,
+    /// For each of [`Latency::ALL`].
+    windows: Vec<Windows>,
+    stages: Stages,
+    link: Link,
+    /// The input so far. Its last hop is being filled.
+    input: Vec<Vec<f32>>,
+    filled: usize,
+    /// The overlap-add of the bleed. Its first hop is complete.
+    overlap: Rows,
+    /// This hop of output, for each channel: the dry signal, the bleed, the rest and the remix.
+    output: Rows,
+    remix: Remix,
+    synthesised: Vec<f32>,
+}
+
+/// The output for one part of a block. A channel past the last gives the last.
+#[derive(Debug)]
+pub struct Chunk<'a> {
+    stream: &'a Stream,
+    range: Range<usize>,
+    place: Range<usize>,
+}
+
+impl Chunk<'_> {
+    /// The frames of the block that this is the output for.
+    pub fn range(&self) -> Range<usize> {
+        self.range.clone()
+    }
+
+    /// The input, delayed like the rest. Samples that are not finite become zeros.
+    pub fn dry(&self, channel: usize) -> &[f32] {
+        self.part(channel, 0)
+    }
+
+    /// What the channel holds of the other tracks' sources.
+    pub fn bleed(&self, channel: usize) -> &[f32] {
+        self.part(channel, 1)
+    }
+
+    /// The channel's own source: the dry signal less the bleed.
+    pub fn own(&self, channel: usize) -> &[f32] {
+        self.part(channel, 2)
+    }
+
+    /// The own source and the bleed under the [gains](Stream::set_gains).
+    pub fn remix(&self, channel: usize) -> &[f32] {
+        self.part(channel, 3)
+    }
+
+    fn part(&self, channel: usize, part: usize) -> &[f32] {
+        &self.stream.output[PARTS * channel.min(self.stream.input.len() - 1) + part][self.place.clone()]
+    }
+}
+
+impl Stream {
+    /// Starts the worker thread, which ends when the stream is dropped.
+    pub fn new(layout: &Layout, latency: Latency, pace: Pace) -> Result<Self, Error> {
+        let (rate, channels) = (layout.sample_rate(), layout.channels());
+        let longest = Latency::Studio.frames(rate);
+        let mut stream = Self {
+            layout: layout.clone(),
+            latency,
+            transform: Transform::new(WindowSize::Long, rate),
+            windows: Latency::ALL.iter().map(|&latency| Windows::long(latency.timing(rate), rate)).collect(),
+            stages: Stages::new(layout, latency),
+            link: Link::new(layout, pace)?,
+            input: vec![vec![0.0; longest]; channels],
+            filled: 0,
+            overlap: Rows::zeros(channels, longest),
+            output: Rows::zeros(PARTS * channels, Latency::Studio.timing(rate).hop),
+            remix: Remix::new(rate),
+            synthesised: vec![0.0; longest],
+        };
+        // This also touches the buffers, so that the audio thread does not wait for their pages.
+        stream.clear();
+        Ok(stream)
+    }
+
+    /// Shows what has been found out so far, to any thread.
+    pub fn monitor(&self) -> Monitor {
+        self.link.monitor().clone()
+    }
+
+    /// The exact delay of the output: [`Latency::frames`].
+    pub fn latency_frames(&self) -> usize {
+        self.latency.frames(self.layout.sample_rate())
+    }
+
+    /// A change of latency [restarts](Self::restart) it.
+    pub fn set_latency(&mut self, latency: Latency) {
+        if std::mem::replace(&mut self.latency, latency) != latency {
+            self.restart();
+        }
+    }
+
+    /// Sets the linear gains of the own sources and of the bleed in [`Chunk::remix`], which start at 1 and 0.
+    /// They take 20 ms to arrive.
+    pub fn set_gains(&mut self, own: f32, bleed: f32) {
+        self.remix.set([own, bleed]);
+    }
+
+    /// Chooses whether it may wait for the worker.
+    pub fn set_pace(&mut self, pace: Pace) {
+        self.link.pace = pace;
+    }
+
+    /// Forgets the audio so far, as after a transport jump. What was learned stays.
+    pub fn clear(&mut self) {
+        self.input.iter_mut().for_each(|samples| samples.fill(0.0));
+        self.overlap.flat_mut().fill(0.0);
+        self.output.flat_mut().fill(0.0);
+        self.filled = 0;
+        self.stages.clear();
+        self.remix.clear();
+    }
+
+    /// Forgets the audio and what was learned, so that it behaves like a new stream.
+    pub fn restart(&mut self) {
+        self.stages.restart(self.latency);
+        self.link.restart();
+        self.clear();
+    }
+
+    /// Cleans one block of any length, one slice for each channel; a channel that it lacks is silent. `output`
+    /// is called with consecutive parts of the result, which lags by [`latency_frames`](Self::latency_frames).
+    pub fn process(&mut self, input: &[impl AsRef<[f32]>], mut output: impl FnMut(Chunk<'_>)) {
+        let frames = input.iter().map(|channel| channel.as_ref().len()).min().unwrap_or(0);
+        let hop = self.latency.timing(self.layout.sample_rate()).hop;
+        let mut done = 0;
+        while done < frames {
+            let range = done..frames.min(done + hop - self.filled);
+            let place = self.filled..self.filled + range.len();
+            (done, self.filled) = (range.end, place.end);
+            for (channel, history) in self.input.iter_mut().enumerate() {
+                let newest = history.len() - hop;
+                let slots = &mut history[newest..][place.clone()];
+                match input.get(channel) {
+                    Some(samples) => slots
+                        .iter_mut()
+                        .zip(&samples.as_ref()[range.clone()])
+                        .for_each(|(slot, &sample)| *slot = playable(sample)),
+                    None => slots.fill(0.0),
+                }
+                let [dry, bleed, _, remix] = self.output.several_mut(PARTS * channel);
+                self.remix.write(&dry[place.clone()], &bleed[place.clone()], &mut remix[place.clone()]);
+            }
+            self.remix.advance(range.len());
+            output(Chunk { stream: self, range, place });
+            if self.filled == hop {
+                without_denormals(|| self.finish_hop(hop));
+            }
+        }
+    }
+
+    fn finish_hop(&mut self, hop: usize) {
+        let latency = self.latency_frames();
+        let windows = &self.windows[Latency::ALL.iter().position(|&known| known == self.latency).unwrap_or(0)];
+        for (channel, samples) in self.input.iter().enumerate() {
+            self.transform.analyse(windows, samples, self.stages.input_mut(), channel);
+        }
+        let bleed = self.stages.advance(&mut self.link);
+        for (channel, samples) in self.input.iter_mut().enumerate() {
+            self.transform.synthesise(windows, bleed, channel, &mut self.synthesised);
+            let overlap = &mut self.overlap[channel][..latency];
+            overlap.copy_within(hop.., 0);
+            overlap[latency - hop..].fill(0.0);
+            overlap.iter_mut().zip(&self.synthesised).for_each(|(sum, sample)| *sum += playable(*sample));
+
+            let [dry, bleed, own] = self.output.several_mut(PARTS * channel);
+            dry[..hop].copy_from_slice(&samples[samples.len() - latency..][..hop]);
+            bleed[..hop].copy_from_slice(&overlap[..hop]);
+            own[..hop].iter_mut().zip(dry.iter().zip(&*bleed)).for_each(|(own, (dry, bleed))| *own = dry - bleed);
+            samples.copy_within(hop.., 0);
+        }
+        for (track, channels) in self.layout.tracks().iter().enumerate() {
+            let peak = |part: usize| {
+                let samples = channels.clone().flat_map(|channel| &self.output[PARTS * channel + part][..hop]);
+                samples.fold(0.0, |peak: f32, sample| peak.max(sample.abs()))
+            };
+            self.link.monitor().show_peaks(track, [peak(2), peak(1)], hop as f32 / self.layout.sample_rate() as f32);
+        }
+        self.filled = 0;
+    }
+}
+
+impl std::fmt::Debug for Stream {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Stream")
+            .field("layout", &self.layout)
+            .field("latency", &self.latency)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,114 @@
+//! Whether two tracks hold the same sound, and which has it first, by cross-correlation with the phase transform.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+use realfft::{ComplexToReal, RealFftPlanner};
+
+use crate::debleed::Layout;
+use crate::debleed::frame::SILENCE;
+use crate::signal::rows::Rows;
+use crate::signal::transform::WindowSize;
+
+/// Up to about 4 kHz, which every sample rate has.
+const BINS: usize = 512;
+
+/// Short enough for a drifting delay to stand still.
+const STRETCH_SECONDS: f32 = 2.0;
+
+/// A late wireless microphone, and ten metres of air.
+const LONGEST_LAG_SECONDS: f32 = 0.05;
+
+/// In standard deviations. Chance gives up to about 5.
+const CLEAR_PEAK: f32 = 6.5;
+
+#[derive(Clone, Default)]
+struct Correlation {
+    spectrum: Vec<Complex32>,
+    /// The stretches with a clear peak.
+    clear_stretches: usize,
+    is_clear_now: bool,
+    /// The clearest peak so far, in standard deviations, and how late the first track was in it.
+    best: (f32, f32),
+}
+
+pub(super) struct Arrivals {
+    layout: Layout,
+    inverse: Arc<dyn ComplexToReal<f32>>,
+    frames_per_stretch: usize,
+    frames: usize,
+    phases: Vec<Vec<Complex32>>,
+    /// For each track, against each track before it.
+    pairs: Vec<Vec<Correlation>>,
+}
+
+impl Arrivals {
+    pub(super) fn new(layout: &Layout, hop_seconds: f32) -> Self {
+        let (tracks, silence) = (layout.tracks().len(), vec![Complex32::ZERO; BINS + 1]);
+        let empty = Correlation { spectrum: silence.clone(), ..Correlation::default() };
+        Self {
+            layout: layout.clone(),
+            inverse: RealFftPlanner::new().plan_fft_inverse(2 * BINS),
+            frames_per_stretch: (STRETCH_SECONDS / hop_seconds) as usize,
+            frames: 0,
+            phases: vec![silence; tracks],
+            pairs: (0..tracks).map(|track| vec![empty.clone(); track]).collect(),
+        }
+    }
+
+    pub(super) fn push(&mut self, spectra: &Rows) {
+        for (channels, phases) in self.layout.tracks().iter().zip(&mut self.phases) {
+            let energy = |channel: &usize| spectra[2 * channel][..BINS].iter().map(|part| part * part).sum::<f32>();
+            let channel = channels.clone().find(|channel| energy(channel) > SILENCE).unwrap_or(channels.start);
+            // Far below the frame's level there is only the window's leakage, which all tracks have alike.
+            let floor = 1e-6 * energy(&channel) + SILENCE;
+            let bins = spectra[2 * channel].iter().zip(&spectra[2 * channel + 1]);
+            for (phase, (&re, &im)) in phases[..BINS].iter_mut().zip(bins).skip(1) {
+                *phase = Complex32::new(re, im) / (re * re + im * im + floor).sqrt();
+            }
+        }
+        for (phases, pairs) in self.phases.iter().zip(&mut self.pairs) {
+            for (others, pair) in self.phases.iter().zip(pairs) {
+                pair.spectrum.iter_mut().zip(phases).zip(others).for_each(|((sum, a), b)| *sum += a * b.conj());
+            }
+        }
+        self.frames += 1;
+        if self.frames.is_multiple_of(self.frames_per_stretch) {
+            self.look();
+            for pair in self.pairs.iter_mut().flatten() {
+                pair.clear_stretches += usize::from(std::mem::take(&mut pair.is_clear_now));
+                pair.spectrum.fill(Complex32::ZERO);
+            }
+        }
+    }
+
+    /// Looks for a peak in the present stretch.
+    pub(super) fn look(&mut self) {
+        let step_seconds = 1.0 / (WindowSize::Long.bin_hz(self.layout.sample_rate()) as f32 * (2 * BINS) as f32);
+        let reach = (LONGEST_LAG_SECONDS / step_seconds) as isize;
+        let mut lags = self.inverse.make_output_vec();
+        for pair in self.pairs.iter_mut().flatten() {
+            self.inverse.process(&mut pair.spectrum.clone(), &mut lags).expect("the outer bins are zero");
+            let size = |lag: isize| lags[lag.rem_euclid(lags.len() as isize) as usize].abs();
+            let peak = (-reach..=reach).max_by(|&a, &b| size(a).total_cmp(&size(b))).unwrap_or(0);
+            // Against its surroundings, since chance correlation is greatest near a lag of zero.
+            let around = (8..88).map(|gap| size(peak - gap).powi(2) + size(peak + gap).powi(2));
+            let clarity = size(peak) / (around.sum::<f32>() / 160.0 + SILENCE).sqrt();
+            pair.is_clear_now |= clarity > CLEAR_PEAK;
+            if clarity > pair.best.0 {
+                pair.best = (clarity, peak as f32 * step_seconds);
+            }
+        }
+    }
+
+    /// How many seconds later `track` has the sound that it shares with `other`, if they share any.
+    pub(super) fn lag(&self, track: usize, other: usize) -> Option<f32> {
+        let pair = &self.pairs[track.max(other)][track.min(other)];
+        let clear = pair.clear_stretches + usize::from(pair.is_clear_now);
+        (clear > self.frames / self.frames_per_stretch / 25).then_some(if track > other {
+            pair.best.1
+        } else {
+            -pair.best.1
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! Each track's level in a few bands, block by block.
+
+use super::Scope;
+use crate::debleed::Layout;
+use crate::debleed::frame::{BANDS, SILENCE, power, sum_bands};
+use crate::signal::rows::{Rows, padded};
+
+const BLOCK_SECONDS: f32 = 0.125;
+
+/// Two minutes.
+const RECENT_BLOCKS: usize = 1000;
+
+/// Over two hours. A longer recording is sampled, in runs of [`RUN`] blocks.
+const MOST_BLOCKS: usize = 1 << 16;
+const RUN: usize = 64;
+
+pub(super) struct Levels {
+    layout: Layout,
+    scope: Scope,
+    frames_per_block: usize,
+    frames: usize,
+    /// Where the present block goes, if it is kept.
+    place: Option<usize>,
+    random: fastrand::Rng,
+    power: Vec<f32>,
+    pending: Vec<[f32; BANDS]>,
+    /// For each track.
+    blocks: Vec<Vec<[f32; BANDS]>>,
+}
+
+/// One track's levels. A cell is one band of one block.
+pub(super) struct Cells {
+    pub(super) power: Vec<f32>,
+    /// Minus infinity where the track is switched off.
+    pub(super) decibels: Vec<f32>,
+    /// The power above the band's steady noise, from 0 to 1 for the track's loudest cells.
+    pub(super) loudness: Vec<f32>,
+    pub(super) band_means: [f32; BANDS],
+}
+
+impl Levels {
+    pub(super) fn new(layout: &Layout, scope: Scope, hop_seconds: f32) -> Self {
+        Self {
+            layout: layout.clone(),
+            scope,
+            frames_per_block: (BLOCK_SECONDS / hop_seconds).round() as usize,
+            frames: 0,
+            place: None,
+            random: fastrand::Rng::with_seed(0),
+            power: vec![0.0; padded(layout.bins())],
+            pending: vec![[0.0; BANDS]; layout.tracks().len()],
+            blocks: vec![Vec::new(); layout.tracks().len()],
+        }
+    }
+
+    pub(super) fn push(&mut self, spectra: &Rows) {
+        for (channels, pending) in self.layout.tracks().iter().zip(&mut self.pending) {
+            power(spectra, channels.clone(), &mut self.power);
+            pending.iter_mut().zip(sum_bands(&self.power)).for_each(|(sum, power)| *sum += power);
+        }
+        self.frames += 1;
+        if !self.frames.is_multiple_of(self.frames_per_block) {
+            return;
+        }
+        let block = self.frames / self.frames_per_block - 1;
+        self.place = match self.scope {
+            Scope::Recent => Some(block % RECENT_BLOCKS),
+            Scope::Whole if block < MOST_BLOCKS => Some(block),
+            Scope::Whole if block.is_multiple_of(RUN) => {
+                Some(self.random.usize(..=block / RUN) * RUN).filter(|&place| place < MOST_BLOCKS)
+            }
+            Scope::Whole => self.place.map(|place| place + 1),
+        };
+        for (blocks, pending) in self.blocks.iter_mut().zip(&mut self.pending) {
+            match (self.place, std::mem::take(pending)) {
+                (Some(place), levels) if place < blocks.len() => blocks[place] = levels,
+                (Some(_), levels) => blocks.push(levels),
+                (None, _) => {}
+            }
+        }
+    }
+
+    pub(super) fn seconds(&self) -> f32 {
+        (self.frames / self.frames_per_block) as f32 * BLOCK_SECONDS
+    }
+
+    pub(super) fn has_forgotten(&self) -> bool {
+        self.scope == Scope::Recent && self.blocks[0].len() == RECENT_BLOCKS
+    }
+
+    pub(super) fn table(&self) -> Vec<Cells> {
+        self.blocks.iter().map(|blocks| Cells::new(blocks)).collect()
+    }
+}
+
+impl Cells {
+    fn new(blocks: &[[f32; BANDS]]) -> Self {
+        let band = |band: usize| blocks.iter().map(move |block| block[band]);
+        let floors: [f32; BANDS] = std::array::from_fn(|index| ranked(band(index).collect(), blocks.len() / 20));
+        let power = blocks.as_flattened().to_vec();
+        let above: Vec<f32> =
+            power.iter().zip(floors.iter().cycle()).map(|(power, floor)| (power - floor).max(0.0)).collect();
+        // Not the very loudest, which may be a knock on the microphone.
+        let top = ranked(above.clone(), above.len().saturating_sub(3 + blocks.len() / 400)) + SILENCE;
+        let decibels = |&power: &f32| if power > SILENCE { 10.0 * power.log10() } else { f32::NEG_INFINITY };
+        Self {
+            decibels: power.iter().map(decibels).collect(),
+            loudness: above.iter().map(|power| (power / top).min(1.0)).collect(),
+            band_means: std::array::from_fn(|index| band(index).sum::<f32>() / blocks.len().max(1) as f32),
+            power,
+        }
+    }
+
+    pub(super) fn block_powers(&self) -> Vec<f32> {
+        self.power.chunks(BANDS).map(|block| block.iter().sum()).collect()
+    }
+
+    /// The distance between two quantiles of the blocks' power.
+    pub(super) fn range_db(&self, shares: std::ops::Range<f32>) -> f32 {
+        let blocks = self.block_powers();
+        let level = |share: f32| ranked(blocks.clone(), (share * blocks.len() as f32) as usize) + SILENCE;
+        10.0 * (level(shares.end) / level(shares.start)).log10()
+    }
+
+    pub(super) fn mean_power(&self) -> f32 {
+        self.band_means.iter().sum()
+    }
+}
+
+/// The value with `rank` others below it, or zero if there is none.
+pub(super) fn ranked(mut values: Vec<f32>, rank: usize) -> f32 {
+    if rank < values.len() { *values.select_nth_unstable_by(rank, f32::total_cmp).1 } else { 0.0 }
+}
+
+/// The level difference below which lies `share` of the weight. Differences that are not finite do not count.
+pub(super) fn quantile(decibels_and_weights: impl Iterator<Item = (f32, f32)>, share: f32) -> Option<f32> {
+    const LIMIT_DB: f32 = 100.0;
+    const STEPS_PER_DB: f32 = 4.0;
+    let mut histogram = [0.0; (2.0 * LIMIT_DB * STEPS_PER_DB) as usize + 1];
+    for (decibels, weight) in decibels_and_weights.filter(|(decibels, _)| decibels.is_finite()) {
+        histogram[((decibels.clamp(-LIMIT_DB, LIMIT_DB) + LIMIT_DB) * STEPS_PER_DB + 0.5) as usize] += weight;
+    }
+    let mut left = share * histogram.iter().sum::<f32>();
+    let step = histogram.iter().position(|weight| {
+        left -= weight;
+        left < 0.0
+    })?;
+    Some(step as f32 / STEPS_PER_DB - LIMIT_DB)
+}

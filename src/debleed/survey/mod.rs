@@ -1,0 +1,72 @@
+//! Finds who hears whom, from the tracks' levels and arrival times. Nothing here depends on a track's
+//! gain, except where only one source has been heard.
+
+mod arrivals;
+mod crosstalk;
+mod leaks;
+mod levels;
+mod likeness;
+mod relations;
+mod soundcheck;
+
+use self::arrivals::Arrivals;
+pub(super) use self::crosstalk::Crosstalk;
+use self::levels::Levels;
+pub(super) use self::soundcheck::Soundcheck;
+use super::Layout;
+use crate::signal::rows::Rows;
+
+/// Whether the recording is all there, or is still arriving.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Scope {
+    Whole,
+    /// Old levels are forgotten, and a microphone that has been silent may yet be spoken into.
+    Recent,
+}
+
+/// A stream's survey may contradict a soundcheck once it has heard this much.
+const SETTLING_SECONDS: f32 = 10.0;
+
+pub(super) struct Surveyor {
+    soundcheck: Option<Soundcheck>,
+    scope: Scope,
+    levels: Levels,
+    arrivals: Arrivals,
+    crosstalk: Crosstalk,
+}
+
+impl Surveyor {
+    pub(super) fn new(layout: &Layout, scope: Scope, hop_seconds: f32) -> Self {
+        Self {
+            soundcheck: layout.soundcheck.clone(),
+            scope,
+            levels: Levels::new(layout, scope, hop_seconds),
+            arrivals: Arrivals::new(layout, hop_seconds),
+            crosstalk: Crosstalk::before_listening(layout),
+        }
+    }
+
+    pub(super) fn push(&mut self, spectra: &Rows) {
+        self.levels.push(spectra);
+        self.arrivals.push(spectra);
+    }
+
+    /// What the last [`update`](Self::update) found.
+    pub(super) fn crosstalk(&self) -> &Crosstalk {
+        &self.crosstalk
+    }
+
+    pub(super) fn update(&mut self) -> &Crosstalk {
+        self.arrivals.look();
+        let cells = self.levels.table();
+        let mut crosstalk = Crosstalk::find(&cells, &relations::relations(&cells, &self.arrivals), self.scope);
+        if self.levels.has_forgotten() {
+            crosstalk.keep_silent_sources(&self.crosstalk);
+        }
+        if let Some(soundcheck) = &self.soundcheck {
+            soundcheck.correct(&mut crosstalk, self.scope == Scope::Whole || self.levels.seconds() > SETTLING_SECONDS);
+        }
+        self.crosstalk = crosstalk;
+        &self.crosstalk
+    }
+}

@@ -1,0 +1,61 @@
+//! `unbraid debleed`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use unbraid::Latency;
+use unbraid_files::Clip;
+use unbraid_files::session::parse_amount_db;
+
+use super::flags::FormatFlag;
+use crate::offline::debleed::{Input, Job};
+use crate::offline::protect_inputs;
+
+/// Remove the bleed between close microphones
+///
+/// Each track belongs to the source that is nearest to it, and comes back with the others removed. Nothing has to be
+/// taught. The outputs keep their track's name, rate, length, timing, level and BWF timestamp.
+#[derive(clap::Args)]
+pub struct Args {
+    /// The tracks, 2 to 16 channels in all. A stereo file among several is one source; a file that comes alone has a
+    /// microphone in each channel. FILE@1:30-1:45 takes a region
+    #[arg(value_name = "FILE", required = true, value_hint = clap::ValueHint::FilePath)]
+    inputs: Vec<OsString>,
+    /// Write DIR/NAME.wav for each track
+    #[arg(short, long, value_name = "DIR", required_unless_present = "plot")]
+    output: Option<PathBuf>,
+    /// Let this track help without being changed, as for overheads and room microphones. May be repeated
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    leave: Vec<OsString>,
+    /// Turn the bleed down by at most this much [default: no limit]
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = parse_amount_db)]
+    amount: Option<f32>,
+    /// Stream as the plugin does: live (6 ms), balanced (24 ms) or studio (128 ms) [default: see the whole recording]
+    #[arg(long)]
+    latency: Option<Latency>,
+    /// A soundcheck's lesson, taught from files with a channel for each microphone, in the tracks' order
+    #[arg(short, long, value_name = "FILE.unbraid")]
+    preset: Option<PathBuf>,
+    /// Draw each track's spectrogram, with what was removed in another colour
+    #[arg(long, value_name = "FILE.png")]
+    plot: Option<PathBuf>,
+    /// How the samples are stored; the integer formats are dithered
+    #[arg(long, value_enum, ignore_case = true, default_value = "float")]
+    format: FormatFlag,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let clips = |texts: &[OsString]| texts.iter().map(|text| Clip::parse(text)).collect::<Result<Vec<_>, _>>();
+    let job = Job {
+        inputs: Input::list(clips(&args.inputs)?, clips(&args.leave)?)?,
+        folder: args.output.clone(),
+        plot: args.plot.clone(),
+        encoding: args.format.into(),
+        latency: args.latency,
+        amount_db: args.amount.unwrap_or(f32::INFINITY),
+        preset: args.preset.clone(),
+    };
+    protect_inputs(job.input_paths(), job.output_paths()?)?;
+    job.run_in_terminal()
+}
