@@ -19,6 +19,19 @@ pub enum Control {
     Latency,
     Method,
     Bypass,
+    Debleed,
+}
+
+/// Whether the bleed between microphones is removed, in place of separating with the model.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Debleed {
+    /// The model separates the input.
+    #[default]
+    Off,
+    /// The input is one source's, and each channel of the sidechain is another's microphone.
+    Sidechain,
+    /// Each channel of the input is a microphone.
+    Channels,
 }
 
 /// Everything that the editor sets, other than the model.
@@ -38,11 +51,22 @@ pub struct Controls {
     pub learn_from_sidechain: bool,
     /// Whether the input passes unchanged.
     pub bypass: bool,
+    /// While it is on, the first two faders are the own sources and the bleed.
+    pub debleed: Debleed,
     /// The engine's settings.
     pub settings: Settings,
 }
 
 impl Controls {
+    /// Turning it on or off resets the faders, which then stand for other sources. The bleed starts silent.
+    pub fn switch_debleed(&mut self, debleed: Debleed) {
+        if (debleed == Debleed::Off) != (self.debleed == Debleed::Off) {
+            (self.gains_db, self.mutes, self.solos, self.learn) = Default::default();
+            self.gains_db[1] = if debleed == Debleed::Off { 0.0 } else { f32::NEG_INFINITY };
+        }
+        self.debleed = debleed;
+    }
+
     /// The gains to give the engine, with mutes, solos, the output level and bypass folded in.
     pub fn linear_gains(&self, source_count: usize) -> [f32; MAX_SOURCES] {
         std::array::from_fn(|source| {

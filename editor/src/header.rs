@@ -8,7 +8,7 @@ use crate::engine_view::EngineView;
 use crate::icons::{self, Icon};
 use crate::setter::ControlSetter;
 use crate::widgets::{self, Button};
-use crate::{Control, EXAMPLES_NOTICE, fader, gain, theme};
+use crate::{Control, Debleed, EXAMPLES_NOTICE, debleed, fader, gain, theme};
 
 const LISTEN_SECONDS: [usize; 3] = [10, 20, 40];
 
@@ -39,9 +39,13 @@ impl Header {
 
         let left = &mut widgets::row(ui, "header left", rect.with_min_x(rect.left() + 140.0));
         presets(left, engine, setter, dialogs);
-        self.discover(left, engine);
-        left.add_space(8.0);
-        self.undo_and_redo(left, engine, setter);
+        if setter.values.debleed == Debleed::Off {
+            self.discover(left, engine);
+            left.add_space(8.0);
+            self.undo_and_redo(left, engine, setter);
+        } else if Button::new("Back to your sources").show(left).on_hover_text("Stop removing bleed.").clicked() {
+            debleed::switch(setter, Debleed::Off);
+        }
         output(&mut widgets::row_from_right(ui, "header right", rect), setter);
     }
 
@@ -124,9 +128,14 @@ fn presets(ui: &mut Ui, engine: &mut EngineView, setter: &mut ControlSetter, dia
             if ui.button(name).on_hover_text(about).clicked()
                 && let Some(preset) = Preset::factory(name)
             {
+                debleed::switch(setter, Debleed::Off);
                 engine.rearrange(setter, Edit::Replace(preset));
                 engine.notify(format!("Loaded {name}."));
             }
+        }
+        debleed::preset_buttons(ui, setter);
+        if setter.values.debleed != Debleed::Off {
+            return;
         }
         ui.separator();
         if ui.button("Open…").clicked() {

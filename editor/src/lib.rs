@@ -4,6 +4,7 @@
 
 mod bases;
 mod controls;
+mod debleed;
 mod dialogs;
 mod engine_view;
 mod fader;
@@ -25,7 +26,8 @@ mod widgets;
 use egui::{Rect, Ui, pos2, vec2};
 use unbraid::{Activity, Controller};
 
-pub use controls::{Control, Controls, Parameters};
+pub use controls::{Control, Controls, Debleed, Parameters};
+pub use debleed::{DEBLEED_SOURCES, Microphones};
 use engine_view::EngineView;
 use setter::ControlSetter;
 
@@ -48,6 +50,7 @@ pub struct Editor {
     bases: bases::Bases,
     dialogs: dialogs::Dialogs,
     warning: Option<String>,
+    microphones: Option<Microphones>,
     system_fonts: fonts::SystemFonts,
 }
 
@@ -61,6 +64,7 @@ impl Editor {
             bases: bases::Bases::default(),
             dialogs: dialogs::Dialogs::default(),
             warning: None,
+            microphones: None,
             system_fonts: fonts::SystemFonts::default(),
         }
     }
@@ -81,6 +85,11 @@ impl Editor {
         self.warning = warning;
     }
 
+    /// Gives it the microphones to show while [`Controls::debleed`] is on.
+    pub fn set_microphones(&mut self, microphones: Option<Microphones>) {
+        self.microphones = microphones;
+    }
+
     /// Draws the editor over all the space that `ui` has left.
     pub fn ui(&mut self, ui: &mut Ui, parameters: &mut dyn Parameters) {
         let setter = &mut ControlSetter::new(parameters);
@@ -93,6 +102,16 @@ impl Editor {
         ui.painter().rect_filled(whole, 0.0, theme::BACKGROUND);
         let areas = Areas::new(whole, engine.preset.sources().len());
         self.header.ui(ui, areas.header, engine, setter, &mut self.dialogs);
+        if setter.values.debleed != Debleed::Off {
+            let page = debleed::Page {
+                body: areas.mixer.union(areas.positions),
+                settings: areas.settings,
+                status: areas.status,
+            };
+            page.ui(ui, self.microphones.as_ref(), engine, setter, self.warning.as_deref());
+            ui.advance_cursor_after_rect(whole);
+            return ui.ctx().request_repaint_after_secs(1.0 / 30.0);
+        }
         mixer::ui(ui, areas.mixer, engine, setter, &mut self.dialogs);
         self.spectrogram.ui(ui, areas.spectrogram, engine);
         guide::ui(ui, areas.spectrogram, engine, &setter.values, self.warning.as_deref());

@@ -19,6 +19,14 @@ pub(crate) struct Mix {
     solo: bool,
 }
 
+pub(crate) fn mixes(values: &Controls) -> [Mix; MAX_SOURCES] {
+    std::array::from_fn(|source| Mix {
+        gain_db: values.gains_db[source],
+        mute: values.mutes[source],
+        solo: values.solos[source],
+    })
+}
+
 impl<'a> ControlSetter<'a> {
     pub fn new(parameters: &'a mut dyn Parameters) -> Self {
         Self { values: parameters.controls(), parameters }
@@ -54,11 +62,7 @@ impl<'a> ControlSetter<'a> {
     }
 
     pub fn mixes(&self) -> [Mix; MAX_SOURCES] {
-        std::array::from_fn(|source| Mix {
-            gain_db: self.values.gains_db[source],
-            mute: self.values.mutes[source],
-            solo: self.values.solos[source],
-        })
+        mixes(&self.values)
     }
 
     pub fn set_mix(&mut self, source: usize, mix: Mix) {

@@ -41,7 +41,7 @@ fn option(ui: &mut Ui, text: &str, is_chosen: bool, hint: &str) -> bool {
     clicked
 }
 
-fn latency(ui: &mut Ui, setter: &mut ControlSetter) {
+pub(crate) fn latency(ui: &mut Ui, setter: &mut ControlSetter) {
     widgets::caption(ui, "Latency");
     for (latency, text, hint) in [
         (Latency::Live, "Live", "At most 6 ms, for monitoring and the stage. Takes the most CPU."),

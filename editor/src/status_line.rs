@@ -8,11 +8,14 @@ use crate::engine_view::EngineView;
 use crate::{theme, widgets};
 
 pub(crate) fn ui(ui: &Ui, rect: Rect, engine: &EngineView) {
+    show(ui, rect, &figures(engine), message(engine));
+}
+
+pub(crate) fn show(ui: &Ui, rect: Rect, figures: &str, (text, is_problem): (String, bool)) {
     // The corner is left free for the resize handle.
     let end = rect.right_center() - vec2(10.0, 0.0);
-    let figures = ui.painter().text(end, Align2::RIGHT_CENTER, figures(engine), theme::font(11.0), theme::MUTED);
+    let figures = ui.painter().text(end, Align2::RIGHT_CENTER, figures, theme::font(11.0), theme::MUTED);
 
-    let (text, is_problem) = message(engine);
     let area = rect.with_max_x(figures.left() - 24.0);
     let colour = if is_problem { theme::DANGER } else { theme::MUTED };
     let start = area.left_center() + vec2(2.0, 0.0);
@@ -29,7 +32,11 @@ fn figures(engine: &EngineView) -> String {
         return "Audio is not running".into();
     };
     let kilohertz = format.sample_rate as f32 / 1000.0;
-    let layout = if format.channels == 1 { "mono" } else { "stereo" };
+    let layout = match format.channels {
+        1 => "mono".into(),
+        2 => "stereo".into(),
+        channels => format!("in {channels} channels"),
+    };
     let latency_ms = engine.status.latency_frames as f32 / kilohertz;
     let load = engine.status.cpu_load * 100.0;
     format!("{kilohertz} kHz {layout}   ·   Latency {latency_ms:.1} ms   ·   CPU {load:.0}%")

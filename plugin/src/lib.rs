@@ -1,8 +1,10 @@
 //! Unbraid as a VST3 and CLAP plugin. Internal: build it with `cargo xtask bundle`.
 
 mod choice;
+mod debleed;
 mod keyboard;
 mod layouts;
+mod output;
 mod parameters;
 mod processor;
 mod project;
@@ -14,10 +16,12 @@ mod x11;
 
 use std::sync::Arc;
 
+use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
 use unbraid::{Format, Pace};
 
-use parameters::UnbraidParams;
+use debleed::Wiring;
+use parameters::{DEBLEED_ID, UnbraidParams};
 use processor::Processor;
 
 struct Unbraid {
@@ -26,8 +30,14 @@ struct Unbraid {
     processor: Option<Processor>,
 }
 
-/// The only task. Running it on the main thread marks the host's project as changed.
-struct ModelChanged;
+enum Task {
+    /// Running it on the main thread marks the host's project as changed.
+    ModelChanged,
+    /// For the background thread.
+    PrepareStream(Wiring),
+    /// For the background thread, once the stream for this wiring has been taken.
+    TidyStreams(Wiring),
+}
 
 impl Default for Unbraid {
     fn default() -> Self {
@@ -46,7 +56,21 @@ impl Plugin for Unbraid {
 
     type Editor = window::Window;
     type SysExMessage = ();
-    type BackgroundTask = ModelChanged;
+    type BackgroundTask = Task;
+
+    fn task_executor(&mut self) -> TaskExecutor<Self> {
+        let params = self.params.clone();
+        Box::new(move |task| match task {
+            Task::ModelChanged => {}
+            Task::PrepareStream(wiring) => params.streams.prepare(wiring),
+            Task::TidyStreams(wiring) => params.streams.tidy(wiring),
+        })
+    }
+
+    /// A state from before there was a Debleed parameter must turn it off.
+    fn filter_state(state: &mut PluginState) {
+        state.params.entry(DEBLEED_ID.into()).or_insert(ParamValue::I32(0));
+    }
 
     fn params(&self) -> Arc<dyn Params> {
         self.params.clone()
@@ -70,7 +94,8 @@ impl Plugin for Unbraid {
             ProcessMode::Offline => Pace::Offline,
             ProcessMode::Realtime | ProcessMode::Buffered => Pace::Live,
         };
-        let activated = Processor::activate(self.processor.take(), &self.params, format, pace);
+        let sidechain_channels = layout.aux_input_ports.first().map_or(0, |channels| channels.get() as usize);
+        let activated = Processor::activate(self.processor.take(), &self.params, format, sidechain_channels, pace);
         self.params.project.set_format_problem(activated.as_ref().err().map(ToString::to_string));
         self.processor = activated.ok();
         context.set_latency_samples(self.processor.as_ref().map_or(0, Processor::latency_frames));
@@ -94,7 +119,7 @@ impl Plugin for Unbraid {
         };
         processor.process(&self.params, main, aux, context);
         if self.params.project.take_change() {
-            context.execute_gui(ModelChanged);
+            context.execute_gui(Task::ModelChanged);
         }
         ProcessStatus::Tail(processor.latency_frames())
     }

@@ -6,9 +6,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use nice_plug::prelude::*;
 use unbraid::{Latency, MAX_SOURCES, Method, Settings};
-use unbraid_editor::{Control, Controls, gain};
+use unbraid_editor::{Control, Controls, Debleed, gain};
 
 use crate::choice::Choice;
+use crate::debleed::Streams;
 use crate::project::Project;
 
 const NO_SOURCE: usize = usize::MAX;
@@ -34,6 +35,10 @@ const LESSONS: [(Option<usize>, &str); MAX_SOURCES + 1] = [
     (Some(5), "Source 6"),
 ];
 const TEACHERS: [(bool, &str); 2] = [(false, "Input"), (true, "Sidechain")];
+const DEBLEEDS: [(Debleed, &str); 3] =
+    [(Debleed::Off, "Off"), (Debleed::Sidechain, "Sidechain"), (Debleed::Channels, "Channels")];
+
+pub(crate) const DEBLEED_ID: &str = "debleed";
 
 fn locate<P: Param>(param: &P, value: P::Plain) -> (ParamPtr, f32) {
     (param.as_ptr(), param.preview_normalized(value))
@@ -60,7 +65,9 @@ pub(crate) struct UnbraidParams {
     method: Choice<Method>,
     pub output: FloatParam,
     bypass: BoolParam,
+    debleed: Choice<Debleed>,
     pub project: Project,
+    pub streams: Streams,
 }
 
 impl UnbraidParams {
@@ -82,7 +89,9 @@ impl UnbraidParams {
             method: Choice::new("Method", &METHODS, defaults.method),
             output: gain_param("Output"),
             bypass: BoolParam::new("Bypass", false).make_bypass(),
+            debleed: Choice::new("Debleed", &DEBLEEDS, Debleed::Off),
             project: Project::new(),
+            streams: Streams::default(),
         }
     }
 
@@ -101,6 +110,7 @@ impl UnbraidParams {
             learn: self.lesson(),
             learn_from_sidechain: self.learn_from.value(),
             bypass: self.bypass.value(),
+            debleed: self.debleed.value(),
             settings,
         }
     }
@@ -134,6 +144,7 @@ impl UnbraidParams {
             Control::Latency => self.latency.locate(values.settings.latency),
             Control::Method => self.method.locate(values.settings.method),
             Control::Bypass => locate(&self.bypass, values.bypass),
+            Control::Debleed => self.debleed.locate(values.debleed),
         }
     }
 }
@@ -158,6 +169,7 @@ unsafe impl Params for UnbraidParams {
             .chain(single.map(|(id, control)| (id.to_owned(), control)))
             .chain(numbered("mute", Control::Mute))
             .chain(numbered("solo", Control::Solo))
+            .chain([(DEBLEED_ID.to_owned(), Control::Debleed)])
             .map(|(id, control)| (id, self.locate(control, &Controls::default()).0, String::new()))
             .collect()
     }

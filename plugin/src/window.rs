@@ -13,11 +13,11 @@ use nice_plug_egui::resizable_window::ResizableWindow;
 use nice_plug_egui::{
     EguiEditorHandle, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, create_egui_editor,
 };
-use unbraid_editor::{Control, Controls, DEFAULT_SIZE, Editor, MIN_SIZE, Parameters, theme};
+use unbraid_editor::{Control, Controls, DEFAULT_SIZE, Debleed, Editor, MIN_SIZE, Parameters, theme};
 
 use crate::keyboard::Keyboard;
 use crate::parameters::UnbraidParams;
-use crate::{ModelChanged, Unbraid};
+use crate::{Task, Unbraid};
 
 const RESIZE_HINT: ResizeHint =
     ResizeHint::resizable().with_min_logical_size(LogicalSize::new(MIN_SIZE[0], MIN_SIZE[1]));
@@ -119,12 +119,14 @@ impl NiceEguiApp for App {
     fn ui(&mut self, ui: &mut egui::Ui, frame: &mut Frame) {
         self.switch_restored_learn_off();
         self.keyboard.pass_on_host_keys(ui.ctx(), frame);
-        self.editor.set_warning(self.host.params.project.warning());
+        let shown = self.host.params.streams.shown().filter(|_| self.host.controls().debleed != Debleed::Off);
+        self.editor.set_warning(self.host.params.project.warning().or(shown.clone().and_then(Result::err)));
+        self.editor.set_microphones(shown.and_then(Result::ok));
         ResizableWindow::new("window").min_size(MIN_SIZE.into()).show(ui, |ui| self.editor.ui(ui, &mut self.host));
         self.keyboard.follow_focus(ui.ctx(), frame);
         // The audio thread does the same, but it may be asleep.
         if self.host.params.project.take_change() {
-            self.executor.execute_gui(ModelChanged);
+            self.executor.execute_gui(Task::ModelChanged);
         }
     }
 

@@ -1,5 +1,6 @@
 //! Drives the editor as a user would, against the real engine.
 
+mod debleed;
 mod rig;
 
 use egui::{Key, Modifiers, pos2, vec2};

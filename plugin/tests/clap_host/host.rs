@@ -235,7 +235,7 @@ impl Host {
     pub fn play_with_sidechain(&mut self, input: &[f32], sidechain: &[f32]) -> Output {
         let mut output = Output::default();
         for (input, sidechain) in input.chunks(self.block).zip(sidechain.chunks(self.block)) {
-            let buses = self.process([input, sidechain]);
+            let buses = self.process([input, sidechain].map(|signal| vec![signal.to_vec(); self.channels]));
             for (whole, bus) in [&mut output.remix].into_iter().chain(&mut output.stems).zip(buses) {
                 whole.extend(&bus[0]);
             }
@@ -245,10 +245,22 @@ impl Host {
         output
     }
 
-    fn process(&mut self, signals: [&[f32]; 2]) -> Vec<Vec<Vec<f32>>> {
-        let mut inputs = signals.map(|signal| vec![signal.to_vec(); self.channels]);
-        let mut outputs = vec![vec![vec![f32::NAN; signals[0].len()]; self.channels]; self.connected_outputs];
-        let (mut input_ports, mut output_ports) = (AudioPorts::with_capacity(4, 2), AudioPorts::with_capacity(14, 7));
+    /// Returns every channel of the output, and then of each stem.
+    pub fn play_buses(&mut self, main: &[Vec<f32>], sidechain: &[Vec<f32>]) -> Vec<Vec<Vec<f32>>> {
+        let mut whole = vec![vec![Vec::new(); self.channels]; self.connected_outputs];
+        for start in (0..main[0].len()).step_by(self.block) {
+            let block = start..main[0].len().min(start + self.block);
+            let buses = self.process(
+                [main, sidechain].map(|bus| bus.iter().map(|channel| channel[block.clone()].to_vec()).collect()),
+            );
+            whole.iter_mut().flatten().zip(buses.concat()).for_each(|(whole, block)| whole.extend(block));
+        }
+        whole
+    }
+
+    fn process(&mut self, mut inputs: [Vec<Vec<f32>>; 2]) -> Vec<Vec<Vec<f32>>> {
+        let mut outputs = vec![vec![vec![f32::NAN; inputs[0][0].len()]; self.channels]; self.connected_outputs];
+        let (mut input_ports, mut output_ports) = (AudioPorts::with_capacity(12, 2), AudioPorts::with_capacity(42, 7));
         let input_buffers =
             input_ports.with_input_buffers(inputs[..self.connected_inputs].iter_mut().map(|bus| AudioPortBuffer {
                 latency: 0,

@@ -19,7 +19,7 @@ pub static TAUGHT: LazyLock<Vec<u8>> = LazyLock::new(|| {
 });
 
 /// A CLAP state is its JSON behind a length.
-fn framed(json: &[u8]) -> Vec<u8> {
+pub fn framed(json: &[u8]) -> Vec<u8> {
     [&(json.len() as u64).to_le_bytes(), json].concat()
 }
 

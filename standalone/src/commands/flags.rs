@@ -71,7 +71,11 @@ impl GainFlags {
 
     /// A gain in dB for each of `names`.
     pub fn decibels(&self, names: &[String]) -> Result<[f32; MAX_SOURCES]> {
-        let mut gains = [0.0; MAX_SOURCES];
+        self.decibels_over(names, [0.0; MAX_SOURCES])
+    }
+
+    /// The same, where those that are not given stay as in `gains`.
+    pub fn decibels_over(&self, names: &[String], mut gains: [f32; MAX_SOURCES]) -> Result<[f32; MAX_SOURCES]> {
         for (name, gain) in &self.gains {
             let Some(index) = names.iter().position(|known| same_name(known, name)) else {
                 bail!(unbraid::Error::UnknownSource { name: name.clone(), known: names.to_vec() });

@@ -20,6 +20,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
+use unbraid::debleed::Monitor;
 use unbraid::{Controller, MAX_SOURCES, Settings};
 
 pub use device::{Choice, Host, Route};
@@ -35,6 +36,12 @@ pub const SILENT_INPUT_HINT: &str = "the input is pure silence; check that the m
 
 /// Left and right. Mono is carried in both.
 type Frame = [f32; 2];
+
+/// The most microphones that can be cleaned live.
+pub const MAX_INPUTS: usize = 6;
+
+/// One sample of each input: left and right, or the microphones. The rest are zero.
+type Inputs = [f32; MAX_INPUTS];
 
 /// What the user has set, as the audio thread sees it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,6 +62,9 @@ pub enum Source {
     Microphone,
     #[cfg(feature = "window")]
     File(Arc<FilePlayback>),
+    /// A file that is only played.
+    #[cfg(feature = "window")]
+    Unseparated(Arc<FilePlayback>),
 }
 
 #[derive(Clone, Default)]
@@ -70,6 +80,8 @@ pub struct Status {
     pub input_is_silent: bool,
     /// The output is muted, as a device has changed since monitoring was turned on.
     pub device_has_changed: bool,
+    /// Set while the bleed between microphones is being removed.
+    pub microphones: Option<Monitor>,
 }
 
 /// What the audio threads share with the others.

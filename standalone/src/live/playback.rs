@@ -31,6 +31,8 @@ pub struct FilePlayback {
     generation: AtomicU64,
     /// Where the last jump went, and what repeats.
     cue: Mutex<(u64, Option<Range<u64>>)>,
+    /// Each channel's gain on the left and on the right.
+    mix: Mutex<Vec<Frame>>,
 }
 
 struct Block {
@@ -42,7 +44,7 @@ struct Block {
 }
 
 impl FilePlayback {
-    /// Of a file with more than two channels, the first two play.
+    /// Of a file with more than two channels, the first two play until [`set_mix`](Self::set_mix).
     pub fn new(path: &Path, sample_rate: u32, channels: usize) -> Arc<Self> {
         let format = Format { sample_rate, channels: channels.min(2) };
         Arc::new(Self {
@@ -52,6 +54,7 @@ impl FilePlayback {
             position: 0.into(),
             generation: 0.into(),
             cue: Mutex::default(),
+            mix: Mutex::new(if channels == 1 { vec![[1.0; 2]] } else { vec![[1.0, 0.0], [0.0, 1.0]] }),
         })
     }
 
@@ -81,6 +84,18 @@ impl FilePlayback {
         self.position.store(frame, SeqCst);
     }
 
+    /// Sets each channel's gain on the left and on the right. It is heard at once.
+    pub fn set_mix(&self, mix: Vec<Frame>) {
+        if std::mem::replace(&mut *lock(&self.mix), mix.clone()) != mix {
+            self.read_again();
+        }
+    }
+
+    fn read_again(&self) {
+        let repeat = lock(&self.cue).1.clone();
+        self.seek(self.position(), repeat);
+    }
+
     /// An output callback that plays the file through `processor`. Its disk thread ends with it.
     pub(super) fn player(self: &Arc<Self>, mut processor: Processor, output_rate: u32) -> Result<Callback> {
         let mut converter = Converter::new(self.format.sample_rate, output_rate)?;
@@ -94,8 +109,7 @@ impl FilePlayback {
     }
 
     fn block_reader(self: &Arc<Self>) -> BlockReader {
-        let repeat = lock(&self.cue).1.clone();
-        self.seek(self.position(), repeat);
+        self.read_again();
         let (mut queue, blocks) = RingBuffer::new(self.format.sample_rate as usize / BLOCK_FRAMES);
         let playback = Arc::clone(self);
         thread::spawn(move || {
@@ -112,6 +126,7 @@ impl FilePlayback {
             let cue = lock(&self.cue);
             (self.generation.load(SeqCst), cue.clone())
         };
+        let mix = lock(&self.mix).clone();
         let is_stale = |queue: &Producer<Block>| queue.is_abandoned() || self.generation.load(SeqCst) != generation;
         let send = |queue: &mut Producer<Block>, block| {
             while queue.is_full() && !is_stale(queue) {
@@ -130,14 +145,12 @@ impl FilePlayback {
         while let Ok(mut reader) = open(start) {
             let first = start;
             while let Ok(Some(channels)) = reader.read() {
-                let (left, right) = (&channels[0], &channels[self.format.channels - 1]);
-                for (left, right) in left.chunks(BLOCK_FRAMES).zip(right.chunks(BLOCK_FRAMES)) {
-                    let frames =
-                        std::array::from_fn(|index| [left, right].map(|side| side.get(index).copied().unwrap_or(0.0)));
-                    if !send(queue, Block { generation, start, count: left.len(), frames }) {
+                for offset in (0..channels[0].len()).step_by(BLOCK_FRAMES) {
+                    let count = BLOCK_FRAMES.min(channels[0].len() - offset);
+                    if !send(queue, Block { generation, start, count, frames: mixed(channels, offset, &mix) }) {
                         return;
                     }
-                    start += left.len() as u64;
+                    start += count as u64;
                 }
             }
             match &repeat {
@@ -150,6 +163,16 @@ impl FilePlayback {
             thread::sleep(POLL_INTERVAL);
         }
     }
+}
+
+fn mixed(channels: &[Vec<f32>], offset: usize, mix: &[Frame]) -> [Frame; BLOCK_FRAMES] {
+    let mut frames = [[0.0; 2]; BLOCK_FRAMES];
+    for (samples, gains) in channels.iter().zip(mix) {
+        for (frame, sample) in frames.iter_mut().zip(&samples[offset..]).filter(|(_, sample)| sample.is_finite()) {
+            *frame = [0, 1].map(|side| frame[side] + gains[side] * sample);
+        }
+    }
+    frames
 }
 
 /// The audio thread's side.

@@ -6,11 +6,12 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use unbraid::debleed::{Layout, Stream};
 use unbraid::{Format, Pace};
 
 use super::device::{self, Choice, Connection, RETRY_INTERVAL};
 use super::monitor_guard::MonitorGuard;
-use super::processor::Processor;
+use super::processor::{Processor, Work};
 use super::record::{Recorder, Tap};
 use super::{Shared, Source, lock};
 
@@ -40,7 +41,7 @@ pub(super) fn run(shared: &Arc<Shared>, orders: &Receiver<(Choice, Source)>) {
                 next_try = Instant::now();
                 shared.counters.dropouts.store(0, Relaxed);
                 let mut status = lock(&shared.status);
-                (status.route, status.problem) = (None, None);
+                (status.route, status.problem, status.microphones) = (None, None, None);
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => return,
@@ -84,25 +85,41 @@ fn open(shared: &Arc<Shared>, choice: &Choice, source: &Source) -> Result<Runnin
     let mut recorder = None;
     let connection = match source {
         Source::Microphone => device::open_duplex(choice, &shared.counters, &mut |format| {
-            let (tap, started) = Recorder::start(Arc::clone(shared), format);
+            let (tap, started) = Recorder::start(Arc::clone(shared), format, choice.has_microphones());
             recorder = Some(started);
-            processor(shared, format, Some(tap))
+            let work = if choice.has_microphones() { debleeding(shared, format) } else { separating(shared, format) };
+            Ok(processor(shared, work?, format, Some(tap)))
         })?,
         #[cfg(feature = "window")]
-        Source::File(playback) => {
+        Source::File(playback) | Source::Unseparated(playback) => {
             device::open_output(choice, playback.format().sample_rate, &shared.counters, &mut |rate| {
-                playback.player(processor(shared, playback.format(), None)?, rate)
+                let work = if matches!(source, Source::File(_)) {
+                    separating(shared, playback.format())?
+                } else {
+                    Work::Nothing
+                };
+                playback.player(processor(shared, work, playback.format(), None), rate)
             })?
         }
     };
     Ok(Running { connection, _recorder: recorder, well_since: Instant::now() })
 }
 
-fn processor(shared: &Shared, format: Format, tap: Option<Tap>) -> Result<Processor> {
+fn separating(shared: &Shared, format: Format) -> Result<Work> {
     let settings = lock(&shared.controls).0.settings;
-    let engine = shared.controller.engine(format, Pace::Live, settings)?;
+    Ok(Work::Separate(shared.controller.engine(format, Pace::Live, settings)?.into()))
+}
+
+fn debleeding(shared: &Shared, format: Format) -> Result<Work> {
+    let latency = lock(&shared.controls).0.settings.latency;
+    let stream = Stream::new(&Layout::new(format.sample_rate, &vec![1; format.channels])?, latency, Pace::Live)?;
+    lock(&shared.status).microphones = Some(stream.monitor());
+    Ok(Work::Debleed(stream.into()))
+}
+
+fn processor(shared: &Shared, work: Work, format: Format, tap: Option<Tap>) -> Processor {
     let (controls, audio) = &mut *lock(&shared.controls);
     let (input, output) = triple_buffer::triple_buffer(controls);
     *audio = Some(input);
-    Ok(Processor::new(engine, format, output, tap, Arc::clone(&shared.counters)))
+    Processor::new(work, format, output, tap, Arc::clone(&shared.counters))
 }

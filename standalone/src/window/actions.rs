@@ -12,17 +12,17 @@ use unbraid_editor::Controls;
 use unbraid_files::session::{Overrides, Session};
 use unbraid_files::{Clip, Region, load_preset, read_example_with_progress};
 
-use super::document::Document;
+use super::document::{Document, LAST_TAKE};
 use super::file_panel::FilePanel;
 use super::memory::LastFile;
 use super::recording::Recording;
 use super::task::{Completion, Task, notify};
-use super::{App, demo, file_name};
+use super::{App, demo, file_name, tracks};
 use crate::interrupt;
 use crate::offline::{Job, Outputs, Plan, Script, first_unused_number, gain_db, protect_inputs, source_names};
 
 impl App {
-    fn start(&mut self, label: &str, work: impl FnOnce(Progress) -> Result<Completion> + Send + 'static) {
+    pub(super) fn start(&mut self, label: &str, work: impl FnOnce(Progress) -> Result<Completion> + Send + 'static) {
         self.error = self.task.as_ref().map(|task| format!("{} is not done yet.", task.label));
         self.task.get_or_insert_with(|| Task::start(label.to_owned(), work));
     }
@@ -55,15 +55,29 @@ impl App {
         } else if has_extension("toml") || path.is_dir() {
             self.open_session(Session::file_in(&path), 0);
         } else {
-            self.start("Opening", move |progress| {
-                let recording = Recording::load(&path, progress)?;
-                Ok(Box::new(move |app| app.show_file(recording, None)))
+            self.start("Opening", move |_| {
+                let is_polyphonic = tracks::is_polyphonic(&path);
+                Ok(Box::new(
+                    move |app| if is_polyphonic { app.open_tracks(vec![path]) } else { app.open_recording(path) },
+                ))
             });
         }
     }
 
-    pub(super) fn open_session(&mut self, path: PathBuf, take: usize) {
+    pub(super) fn open_recording(&mut self, path: PathBuf) {
         self.start("Opening", move |progress| {
+            let recording = Recording::load(&path, progress)?;
+            Ok(Box::new(move |app| app.show_file(recording, None)))
+        });
+    }
+
+    pub(super) fn open_session(&mut self, path: PathBuf, take: usize) {
+        let wants_tracks = take == LAST_TAKE && self.devices.has_microphones();
+        self.start("Opening", move |progress| {
+            let Session { takes, debleeds, .. } = Session::load(&path)?;
+            if !debleeds.is_empty() && (takes.is_empty() || wants_tracks) {
+                return Ok(Box::new(move |app| app.open_tracks_of(path)));
+            }
             let (document, Job { input, script, .. }) = Document::open(path, take)?;
             let recording = Recording::load(&input.path, progress)?;
             let mut controls = Controls { settings: script.settings, ..Controls::default() };
@@ -126,14 +140,14 @@ impl App {
         if let Some(warning) = recording.warnings.first() {
             self.error = Some(warning.clone());
         }
-        (self.file, self.document) = (Some(FilePanel::new(recording)), document);
+        (self.file, self.document, self.tracks) = (Some(FilePanel::new(recording)), document, None);
         (self.monitor, self.is_recording) = (false, false);
         self.remember_file();
         self.connect();
     }
 
     pub(super) fn close_file(&mut self) {
-        (self.file, self.document, self.last_file) = (None, None, None);
+        (self.file, self.document, self.last_file, self.tracks) = (None, None, None, None);
         self.connect();
     }
 
@@ -206,6 +220,9 @@ impl App {
             for (index, job) in plan.jobs.iter().enumerate() {
                 report.extend(job.run(&mut |done| progress((index as f32 + done) / plan.jobs.len() as f32))?);
             }
+            for job in &plan.debleeds {
+                report.extend(job.run(progress)?.warnings);
+            }
             Ok(notify(report.join(" ")))
         });
     }
@@ -257,7 +274,7 @@ fn new_recording_folder() -> PathBuf {
     unused_folder(&music.join("Unbraid"), "recording")
 }
 
-fn unused_folder(parent: &Path, title: &str) -> PathBuf {
+pub(super) fn unused_folder(parent: &Path, title: &str) -> PathBuf {
     let folder = |number: usize| parent.join(format!("{title}-{number}"));
     folder(first_unused_number(folder))
 }

@@ -7,7 +7,7 @@ use eframe::egui::containers::menu::SubMenuButton;
 use eframe::egui::{Grid, ScrollArea, Ui};
 use unbraid_editor::theme;
 
-use super::sentence;
+use super::{microphones, sentence};
 use crate::live::{Choice, Device, Host, Listing};
 
 const RATES: [u32; 7] = [16_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000];
@@ -39,6 +39,7 @@ impl DeviceMenu {
             device_row(ui, "Input", &mut choice.input, &self.listing.inputs);
             let count = self.channel_count(choice.input.as_deref());
             row(ui, "Input channels", &mut choice.channels, channel_options(count));
+            microphones::row(ui, &mut choice.microphones, count);
             device_row(ui, "Output", &mut choice.output, &self.listing.outputs);
             // A JACK server has one rate.
             if choice.host == Host::System {
@@ -50,7 +51,7 @@ impl DeviceMenu {
             ui.colored_label(theme::DANGER, problem);
         }
         if choice.input != input {
-            choice.channels = None;
+            (choice.channels, choice.microphones) = (None, Vec::new());
         }
         if host != choice.host {
             *choice = Choice { host, ..Choice::default() };

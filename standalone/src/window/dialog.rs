@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use eframe::egui::{Id, Key, Modal, TextEdit, Ui};
 use rfd::{AsyncFileDialog, FileHandle};
 
+use super::tracks::TracksPanel;
 use super::{App, file_name};
 
 /// Nobody cancels this fast: an empty answer within this time means that no dialog opened.
@@ -17,6 +18,8 @@ const QUICKEST_CANCEL: Duration = Duration::from_millis(400);
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Open,
+    OpenTracks,
+    ExportTracks,
     ExportStems,
     ExportRemix,
     SaveSession,
@@ -27,6 +30,8 @@ impl Purpose {
     fn title(self) -> &'static str {
         match self {
             Self::Open => "Open audio or a session",
+            Self::OpenTracks => "Open tracks",
+            Self::ExportTracks => "Export the clean tracks into a folder",
             Self::ExportStems => "Export the stems into a folder",
             Self::ExportRemix => "Export the remix",
             Self::SaveSession => "Save the session",
@@ -36,7 +41,8 @@ impl Purpose {
 }
 
 enum Answer {
-    Path(PathBuf),
+    /// One, unless tracks are being opened.
+    Paths(Vec<PathBuf>),
     Cancelled,
     NoDialog,
 }
@@ -55,17 +61,20 @@ impl Dialog {
         let dialog =
             AsyncFileDialog::new().set_title(purpose.title()).set_directory(folder).set_can_create_directories(true);
         let opened = Instant::now();
-        let future: Pin<Box<dyn Future<Output = Option<FileHandle>> + Send>> = match purpose {
-            Purpose::Open => Box::pin(dialog.pick_file()),
-            Purpose::ExportStems | Purpose::RecordingFolder => Box::pin(dialog.pick_folder()),
+        let future: Pin<Box<dyn Future<Output = Option<Vec<FileHandle>>> + Send>> = match purpose {
+            Purpose::Open => Box::pin(one(dialog.pick_file())),
+            Purpose::OpenTracks => Box::pin(dialog.pick_files()),
+            Purpose::ExportStems | Purpose::ExportTracks | Purpose::RecordingFolder => {
+                Box::pin(one(dialog.pick_folder()))
+            }
             Purpose::ExportRemix | Purpose::SaveSession => {
-                Box::pin(dialog.set_file_name(file_name(suggestion)).save_file())
+                Box::pin(one(dialog.set_file_name(file_name(suggestion)).save_file()))
             }
         };
         let (sender, answer) = mpsc::channel();
         thread::spawn(move || {
             sender.send(match pollster::block_on(future) {
-                Some(file) => Answer::Path(file.path().to_owned()),
+                Some(files) => Answer::Paths(files.iter().map(|file| file.path().to_owned()).collect()),
                 None if opened.elapsed() < QUICKEST_CANCEL => Answer::NoDialog,
                 None => Answer::Cancelled,
             })
@@ -87,7 +96,9 @@ impl Dialog {
         let modal = Modal::new(Id::unique("path")).show(ui.ctx(), |ui| {
             ui.set_width(520.0);
             ui.heading(self.purpose.title());
-            ui.weak("Type the path. To browse for it, install xdg-desktop-portal or zenity.");
+            let is_list = matches!(self.purpose, Purpose::OpenTracks);
+            let what = if is_list { "the paths, with ; between them" } else { "the path" };
+            ui.weak(format!("Type {what}. To browse, install xdg-desktop-portal or zenity."));
             let field = ui.add(TextEdit::singleline(&mut self.typed).desired_width(f32::INFINITY).margin(6.0));
             let entered = field.lost_focus() && ui.input(|input| input.key_pressed(Key::Enter));
             if ui.memory(|memory| memory.focused().is_none()) {
@@ -96,12 +107,20 @@ impl Dialog {
             let (accepted, cancelled) =
                 ui.horizontal(|ui| (ui.button("OK").clicked(), ui.button("Cancel").clicked())).inner;
             (accepted || entered)
-                .then(|| Answer::Path(self.typed.trim().into()))
+                .then(|| {
+                    Answer::Paths(
+                        self.typed.split(|letter| is_list && letter == ';').map(|path| path.trim().into()).collect(),
+                    )
+                })
                 .or(cancelled.then_some(Answer::Cancelled))
         });
         let closed = modal.should_close();
         modal.inner.or(closed.then_some(Answer::Cancelled))
     }
+}
+
+async fn one(file: impl Future<Output = Option<FileHandle>>) -> Option<Vec<FileHandle>> {
+    file.await.map(|file| vec![file])
 }
 
 /// Some dialogs add no extension. They have asked about replacing only the name as it was typed.
@@ -117,11 +136,14 @@ impl App {
             return;
         }
         let here = std::env::current_dir().unwrap_or_default();
-        let file = self.file.as_ref().map_or_else(|| here.join("untitled"), |file| here.join(&file.recording.path));
+        let open =
+            self.file.as_ref().map(|file| &file.recording.path).or(self.tracks.as_ref().map(TracksPanel::first_path));
+        let file = open.map_or_else(|| here.join("untitled"), |path| here.join(path));
         let beside =
             |suffix: &str| file.with_file_name(format!("{}{suffix}", file.file_stem().unwrap_or_default().display()));
         let suggestion = match purpose {
-            Purpose::Open | Purpose::RecordingFolder => file.with_file_name(""),
+            Purpose::Open | Purpose::OpenTracks | Purpose::RecordingFolder => file.with_file_name(""),
+            Purpose::ExportTracks => file.with_file_name("clean"),
             Purpose::ExportStems => beside("-stems"),
             Purpose::ExportRemix => beside(&format!("-remix.{}", self.export_encoding.extension())),
             Purpose::SaveSession => {
@@ -137,9 +159,13 @@ impl App {
             return;
         };
         self.dialog = None;
-        let Answer::Path(path) = answer else { return };
+        let Answer::Paths(paths) = answer else { return };
+        let Some(path) = paths.first().cloned() else { return };
         match purpose {
             Purpose::Open => self.open_path(path),
+            Purpose::OpenTracks => self.open_tracks(paths),
+            Purpose::ExportTracks => self.export_tracks(path),
+            Purpose::SaveSession if self.tracks.is_some() => self.save_tracks_session(completed(path, "toml")),
             Purpose::ExportStems => self.export(Some(path), None),
             Purpose::ExportRemix => self.export(None, Some(completed(path, self.export_encoding.extension()))),
             Purpose::SaveSession => self.save_session(completed(path, "toml")),

@@ -84,6 +84,10 @@ fn moved(mut session: Session, from: &Path, to: &Path) -> Session {
         presets.push(&mut take.start.preset);
         presets.extend(take.changes.iter_mut().map(|change| &mut change.mix.preset));
     }
+    for take in &mut session.debleeds {
+        take.tracks.iter_mut().chain(&mut take.leave).chain([&mut take.output]).for_each(follow);
+        presets.push(&mut take.preset);
+    }
     let is_file = |name: &&mut Located<String>| {
         from.join(&name.value).is_file() || Preset::factory(&name.value.to_lowercase()).is_none()
     };

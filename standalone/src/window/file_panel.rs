@@ -171,7 +171,11 @@ fn export_menu(ui: &mut Ui, encoding: &mut Encoding) -> Option<Purpose> {
     let stems = ui.button("Stems…").on_hover_text("One file for each source, before the faders").clicked();
     let remix = ui.button("Remix…").on_hover_text("What you hear, as one file").clicked();
     ui.separator();
+    encoding_menu(ui, encoding);
+    stems.then_some(Purpose::ExportStems).or(remix.then_some(Purpose::ExportRemix))
+}
+
+pub fn encoding_menu(ui: &mut Ui, encoding: &mut Encoding) {
     let current = ENCODINGS.iter().find(|(known, _)| known == encoding).map_or("", |(_, name)| name);
     ui.menu_button(current, |ui| ENCODINGS.map(|(value, name)| ui.radio_value(encoding, value, name)));
-    stems.then_some(Purpose::ExportStems).or(remix.then_some(Purpose::ExportRemix))
 }

@@ -11,9 +11,11 @@ mod dialog;
 mod document;
 mod file_panel;
 mod memory;
+mod microphones;
 mod recording;
 mod task;
 mod toolbar;
+mod tracks;
 mod waveform;
 
 use std::path::PathBuf;
@@ -35,6 +37,7 @@ use file_panel::FilePanel;
 pub use memory::Memory;
 use memory::{LastFile, Setup};
 use task::Task;
+use tracks::TracksPanel;
 
 const TOOLBAR_HEIGHT: f32 = 44.0;
 /// With a file open, this fits a screen of 768 points.
@@ -46,9 +49,9 @@ pub fn has_display() -> bool {
     cfg!(any(windows, target_os = "macos")) || std::env::var_os("DISPLAY").is_some_and(|name| !name.is_empty())
 }
 
-/// Runs the window until it is closed. It opens `file`, or starts recording into `record`, or else
+/// Runs the window until it is closed. It opens `files`, or starts recording into `record`, or else
 /// opens the last file.
-pub fn open(memory: Memory, file: Option<PathBuf>, record: Option<PathBuf>) -> Result<()> {
+pub fn open(memory: Memory, files: Vec<PathBuf>, record: Option<PathBuf>) -> Result<()> {
     #[cfg(windows)]
     console::close_if_ours();
     let viewport = ViewportBuilder::default()
@@ -62,8 +65,8 @@ pub fn open(memory: Memory, file: Option<PathBuf>, record: Option<PathBuf>) -> R
             app.recording_folder = Some(folder);
             app.start_recording();
         }
-        if let Some(file) = file {
-            app.open_path(file);
+        if !files.is_empty() {
+            app.open_paths(files);
         } else if let Some(last) = app.last_file.clone().filter(|_| app.recording_folder.is_none()) {
             app.reopen(last);
         }
@@ -95,6 +98,8 @@ struct App {
     /// While a file is open it is the input, in place of the microphone.
     file: Option<FilePanel>,
     document: Option<Document>,
+    /// Likewise, and in place of the editor too.
+    tracks: Option<TracksPanel>,
     /// What to open at the next start.
     last_file: Option<LastFile>,
     export_encoding: Encoding,
@@ -107,7 +112,7 @@ impl App {
     fn new(memory: Memory) -> Self {
         let controller = Controller::new(memory.preset.clone());
         controller.resume(memory.preset.clone(), memory.tuning.clone());
-        let app = Self {
+        let mut app = Self {
             task: None,
             live: Live::new(controller.clone(), live_controls(&memory.setup.controls, &controller, false, false)),
             autosave: Autosave::start(&memory, controller.clone()),
@@ -126,17 +131,21 @@ impl App {
             last_recording: None,
             file: None,
             document: None,
+            tracks: None,
             last_file: memory.setup.file,
             export_encoding: Encoding::Float,
             dialog: None,
             error: memory.problem,
         };
+        app.controls.debleed = app.debleed();
         app.connect();
         app
     }
 
     fn connect(&self) {
-        let source = self.file.as_ref().map_or(Source::Microphone, |file| Source::File(file.playback()));
+        let file = self.file.as_ref().map(|file| Source::File(file.playback()));
+        let tracks = self.tracks.as_ref().map(|tracks| Source::Unseparated(tracks.playback()));
+        let source = file.or(tracks).unwrap_or(Source::Microphone);
         self.live.connect(self.devices.clone(), source);
     }
 
@@ -205,9 +214,7 @@ impl eframe::App for App {
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
-        if let Some(path) = ui.input(|input| input.raw.dropped_files.first().map(|file| file.path().to_owned())) {
-            self.open_path(path);
-        }
+        self.open_paths(ui.input(|input| input.raw.dropped_files.iter().map(|file| file.path().to_owned()).collect()));
         self.fit_screen(ui.ctx());
         let frame = Frame::new().fill(theme::PANEL).inner_margin(Margin::symmetric(12, 0));
         Panel::top("toolbar").frame(frame).exact_size(TOOLBAR_HEIGHT).resizable(false).show(ui, |ui| self.toolbar(ui));
@@ -219,7 +226,11 @@ impl eframe::App for App {
                 .resizable(false)
                 .show(ui, |ui| self.file_panel(ui));
         }
-        CentralPanel::no_frame().show(ui, |ui| self.editor.ui(ui, &mut self.controls));
+        if self.tracks.is_some() {
+            CentralPanel::no_frame().frame(frame.fill(theme::BACKGROUND)).show(ui, |ui| self.tracks_panel(ui));
+        } else {
+            CentralPanel::no_frame().show(ui, |ui| self.editor_ui(ui));
+        }
         self.show_error(ui);
         self.follow_dialog(ui);
         self.clipboard.copy_from(ui.ctx());

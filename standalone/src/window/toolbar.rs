@@ -34,7 +34,13 @@ impl App {
                 ui.menu_button("File", |ui| self.file_menu(ui));
                 self.devices_button(ui);
                 ui.add_space(10.0);
-                if self.file.is_some() { self.file_title(ui) } else { self.microphone_controls(ui) }
+                if self.tracks.is_some() {
+                    self.tracks_title(ui)
+                } else if self.file.is_some() {
+                    self.file_title(ui)
+                } else {
+                    self.microphone_controls(ui)
+                }
             });
         });
     }
@@ -46,6 +52,11 @@ impl App {
         {
             self.ask(Purpose::Open);
         }
+        let about_tracks =
+            "A file for each microphone, or one with a channel for each. You can also drop them on the window";
+        if item(ui, true, "Open tracks to remove their bleed…").on_hover_text(about_tracks).clicked() {
+            self.ask(Purpose::OpenTracks);
+        }
         if item(ui, self.last_recording.is_some() && !self.is_recording, "Open what was just recorded").clicked()
             && let Some(folder) = &self.last_recording
         {
@@ -55,7 +66,7 @@ impl App {
             self.open_demo();
         }
         ui.separator();
-        if item(ui, self.file.is_some(), "Save session…")
+        if item(ui, self.file.is_some() || self.tracks.is_some(), "Save session…")
             .on_hover_text("The file, the model, the faders and the settings")
             .clicked()
         {
@@ -151,6 +162,9 @@ impl App {
         ui.label(if dropouts > 0 { text.color(theme::DANGER) } else { text.weak() })
             .on_hover_text("If they keep coming, choose a larger buffer under Devices.");
         ui.add_space(10.0);
+        if self.tracks.is_some() {
+            return;
+        }
         let separation = route.separation_ms(self.controls.settings.latency);
         ui.weak(format!("{:.0} ms from input to output", separation + route.device_ms))
             .on_hover_text(format!("Separation {separation:.1} ms, devices {:.1} ms", route.device_ms));

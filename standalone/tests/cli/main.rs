@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod blind;
+mod debleed;
 #[cfg(all(target_os = "linux", feature = "window"))]
 mod desktop;
 mod inputs;

@@ -11,7 +11,7 @@ use unbraid_files::find_preset;
 use super::Args;
 use crate::interrupt;
 use crate::live::{Choice, Live, LiveControls, Route, SILENT_INPUT_HINT, Source, Status};
-use crate::offline::source_names;
+use crate::offline::{linear_gain, source_names};
 use crate::terminal::{self, Bar, Reported};
 
 const REFRESH_INTERVAL: Duration = Duration::from_millis(50);
@@ -25,7 +25,10 @@ pub fn run(args: &Args) -> Result<()> {
     let preset = find_preset(args.preset.as_deref().unwrap_or(Path::new("voice-noise")))?;
     let (names, settings) = (source_names(&preset), args.settings.settings()?);
     let controls = LiveControls {
-        gains: args.gains.linear(&names)?,
+        gains: match args.devices.microphones {
+            Some(_) => args.debleed_gains_db()?.map(linear_gain),
+            None => args.gains.linear(&names)?,
+        },
         settings,
         learn: None,
         monitor: true,
@@ -128,8 +131,12 @@ fn meter_line(names: &[String], meters: &Meters, status: &Status) -> String {
         format!("{name} {}{}  ", "█".repeat(lit), "·".repeat(METER_CELLS - lit))
     };
     let sources = names.iter().map(String::as_str).zip(meters.sources);
-    let meters: String =
-        [("in", meters.input)].into_iter().chain(sources).chain([("out", meters.remix)]).map(meter).collect();
+    let meters: String = match &status.microphones {
+        Some(monitor) => {
+            (1..).zip(monitor.peaks()).map(|(number, [own, _])| meter((&number.to_string(), own))).collect()
+        }
+        None => [("in", meters.input)].into_iter().chain(sources).chain([("out", meters.remix)]).map(meter).collect(),
+    };
     let recording =
         status.recorded_seconds.map(|seconds| format!("REC {}  ", unbraid_files::format_time(seconds.floor())));
     format!("{}dropouts {}  {meters}", recording.unwrap_or_default(), status.dropouts)

@@ -5,10 +5,10 @@ mod headless;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use unbraid::SAMPLE_RATES;
+use unbraid::{MAX_SOURCES, SAMPLE_RATES};
 
 use super::flags::{GainFlags, SettingsFlags};
-use crate::live::{Choice, Host};
+use crate::live::{Choice, Host, MAX_INPUTS};
 
 /// Separate a microphone as it plays: in a window, or with --headless in the terminal
 #[derive(clap::Parser)]
@@ -27,9 +27,9 @@ pub struct Args {
     record: Option<PathBuf>,
     #[command(flatten)]
     gains: GainFlags,
-    /// Open this audio file, session or preset in the window
+    /// Open this audio file, session or preset in the window, or these tracks to remove their bleed
     #[arg(value_name = "FILE", conflicts_with = "headless")]
-    file: Option<PathBuf>,
+    files: Vec<PathBuf>,
     /// Accepted as by `separate`; live separation needs no seed
     #[arg(long, value_name = "N", hide = true)]
     seed: Option<u64>,
@@ -57,6 +57,9 @@ struct DeviceFlags {
     /// One input channel, or a left and a right one [default: 1,2]
     #[arg(long, value_name = "N[,N]", value_parser = parse_channels)]
     channels: Option<[u16; 2]>,
+    /// Remove the bleed between these 2 to 6 input channels, in place of separating. The gains are `own` and `bleed`
+    #[arg(long, value_name = "N,N...", conflicts_with_all = ["channels", "preset"], value_parser = parse_microphones)]
+    microphones: Option<MicrophoneList>,
     /// The input's sample rate; under JACK the server sets it
     #[arg(long, value_name = "HZ", value_parser = clap::value_parser!(u32).range(i64::from(*SAMPLE_RATES.start())..=i64::from(*SAMPLE_RATES.end())))]
     rate: Option<u32>,
@@ -65,6 +68,9 @@ struct DeviceFlags {
     buffer: Option<u32>,
 }
 
+/// Under its own name, clap would take a `Vec` for a repeated flag.
+type MicrophoneList = Vec<u16>;
+
 impl DeviceFlags {
     fn over(&self, remembered: Choice) -> Choice {
         // Another host has other devices.
@@ -72,8 +78,10 @@ impl DeviceFlags {
             .host
             .filter(|&host| host != remembered.host)
             .map_or(remembered, |host| Choice { host, ..Choice::default() });
+        let kept = Some(base.microphones).filter(|_| self.input.is_none() && self.channels.is_none());
         Choice {
             host: base.host,
+            microphones: self.microphones.clone().or(kept).unwrap_or_default(),
             channels: self.channels.or(base.channels.filter(|_| self.input.is_none())),
             input: self.input.clone().or(base.input),
             output: self.output.clone().or(base.output),
@@ -87,6 +95,24 @@ fn parse_channels(text: &str) -> Result<[u16; 2], &'static str> {
     let channel = |text: &str| text.trim().parse::<u16>().ok()?.checked_sub(1);
     let (left, right) = text.split_once(',').unwrap_or((text, text));
     channel(left).zip(channel(right)).map(Into::into).ok_or("give one channel or two, counted from 1, as in 3,4")
+}
+
+fn parse_microphones(text: &str) -> Result<MicrophoneList, String> {
+    let channels: Option<Vec<u16>> =
+        text.split(',').map(|text| text.trim().parse::<u16>().ok()?.checked_sub(1)).collect();
+    let are_distinct =
+        |channels: &[u16]| (1..channels.len()).all(|index| !channels[..index].contains(&channels[index]));
+    channels
+        .filter(|channels| (2..=MAX_INPUTS).contains(&channels.len()) && are_distinct(channels))
+        .ok_or_else(|| format!("give 2 to {MAX_INPUTS} different channels, counted from 1, as in 1,2,3"))
+}
+
+impl Args {
+    /// With microphones, the bleed is silent unless it is given a gain.
+    fn debleed_gains_db(&self) -> Result<[f32; MAX_SOURCES]> {
+        let gains = std::array::from_fn(|source| if source == 1 { f32::NEG_INFINITY } else { 0.0 });
+        self.gains.decibels_over(&["own", "bleed"].map(String::from), gains)
+    }
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -103,14 +129,19 @@ fn open_window(args: &Args) -> Result<()> {
     if let Some(name) = &args.preset {
         memory.replace_model(unbraid_files::find_preset(name)?);
     }
-    if !args.gains.is_empty() {
+    if args.preset.is_some() && !std::mem::take(&mut memory.setup.devices.microphones).is_empty() {
+        memory.setup.controls.gains_db = Default::default();
+    }
+    if args.devices.microphones.is_some() {
+        memory.setup.controls.gains_db = args.debleed_gains_db()?;
+    } else if !args.gains.is_empty() {
         memory.setup.controls.gains_db = args.gains.decibels(&source_names(&memory.preset))?;
     }
     memory.setup.controls.settings = args.settings.overrides()?.over(memory.setup.controls.settings);
     memory.setup.devices = args.devices.over(memory.setup.devices);
     // Whoever names an input wants to hear it, not the last file.
-    memory.setup.file.take_if(|_| args.devices.input.is_some());
-    window::open(memory, args.file.clone(), args.record.clone())
+    memory.setup.file.take_if(|_| args.devices.input.is_some() || args.devices.microphones.is_some());
+    window::open(memory, args.files.clone(), args.record.clone())
 }
 
 #[cfg(not(feature = "window"))]

@@ -14,9 +14,12 @@ use jack::{
 use unbraid::{Format, Latency};
 
 use super::jack_latency::DeclaredLatency;
-use super::{Callback, Choice, Connection, Device, Health, Heartbeat, Listing, Route, Watched, input_format};
-use crate::live::Counters;
+use super::{Choice, Connection, Device, Health, Heartbeat, Listing, Route, Watched};
 use crate::live::processor::PIECE_FRAMES;
+use crate::live::{Counters, Frame, Inputs};
+
+/// Takes a piece of the inputs, and writes what is heard. It leaves microphones cleaned.
+type Callback = Box<dyn FnMut(&mut [Inputs], &mut [Frame]) + Send>;
 
 fn connect(name: &str) -> Result<Client> {
     ensure!(jack::jack_sys::library().is_ok(), "JACK is not installed");
@@ -131,15 +134,18 @@ pub(super) fn open(
     let sinks = find_ports(&client, choice.output.as_deref(), PortFlags::IS_INPUT)?;
     // With no hardware to connect to, the user patches both inputs by hand.
     let channels = choice.channels_of(if sources.len() == 1 { 1 } else { 2 });
-    let highest = channels[0].max(channels[1]);
+    let highest = channels.iter().copied().max().unwrap_or(0);
     ensure!(sources.is_empty() || highest < sources.len(), "the JACK input has no channel {}", highest + 1);
-    let format = input_format(client.sample_rate(), channels);
+    let format = Format { sample_rate: client.sample_rate(), channels: channels.len() };
 
     let register_input = |number| client.register_port(&format!("in_{number}"), AudioIn::default());
     let inputs: Vec<_> =
         (1..=if has_input { format.channels } else { 0 }).map(register_input).collect::<Result<_, _>>()?;
     let mut outputs =
         [client.register_port("out_1", AudioOut::default())?, client.register_port("out_2", AudioOut::default())?];
+    let register_cleaned = |number| client.register_port(&format!("clean_{number}"), AudioOut::default());
+    let mut cleaned: Vec<_> =
+        (1..=inputs.len()).filter(|_| choice.has_microphones()).map(register_cleaned).collect::<Result<_, _>>()?;
     let mut patches = Vec::new();
     for (port, source) in inputs.iter().zip(channels.iter().filter_map(|&channel| sources.get(channel))) {
         patches.push((source.clone(), port.name()?));
@@ -149,7 +155,8 @@ pub(super) fn open(
     }
 
     let (heartbeat, mut callback) = (Arc::new(Heartbeat::default()), make(format)?);
-    let (own_inputs, own_outputs) = (inputs.iter().map(Port::clone_unowned), outputs.iter().map(Port::clone_unowned));
+    let (own_inputs, own_outputs) =
+        (inputs.iter().map(Port::clone_unowned), outputs.iter().chain(&cleaned).map(Port::clone_unowned));
     // SAFETY: the notification handler keeps it.
     let latency = unsafe { DeclaredLatency::install(&client, own_inputs.collect(), own_outputs.collect()) }?;
     let notifications = Notifications {
@@ -160,14 +167,20 @@ pub(super) fn open(
     };
     let beating = Arc::clone(&heartbeat);
     let process = move |_: &Client, scope: &ProcessScope| {
-        let sides = [inputs.first(), inputs.last()].map(|port| port.map_or(&[][..], |port| port.as_slice(scope)));
         let [left, right] = outputs.each_mut().map(|port| port.as_mut_slice(scope));
         for (piece, (left, right)) in left.chunks_mut(PIECE_FRAMES).zip(right.chunks_mut(PIECE_FRAMES)).enumerate() {
-            let frame = |index| sides.map(|side| side.get(piece * PIECE_FRAMES + index).copied().unwrap_or(0.0));
-            let mut frames: [_; PIECE_FRAMES] = std::array::from_fn(frame);
-            callback(&mut frames[..left.len()]);
-            for ((left, right), frame) in left.iter_mut().zip(right).zip(frames) {
+            let (mut frames, mut heard) = ([Inputs::default(); PIECE_FRAMES], [[0.0; 2]; PIECE_FRAMES]);
+            for (input, port) in inputs.iter().enumerate() {
+                let samples = port.as_slice(scope).iter().skip(piece * PIECE_FRAMES);
+                frames.iter_mut().zip(samples).for_each(|(frame, &sample)| frame[input] = sample);
+            }
+            callback(&mut frames[..left.len()], &mut heard[..left.len()]);
+            for ((left, right), frame) in left.iter_mut().zip(right).zip(heard) {
                 [*left, *right] = frame;
+            }
+            for (input, port) in cleaned.iter_mut().enumerate() {
+                let samples = port.as_mut_slice(scope).iter_mut().skip(piece * PIECE_FRAMES);
+                samples.zip(&frames).for_each(|(sample, frame)| *sample = frame[input]);
             }
         }
         beating.beat(0.0);

@@ -28,15 +28,16 @@ use serde::{Deserialize, Serialize};
 use unbraid::{Format, Latency};
 
 use super::processor::Processor;
-use super::{Counters, Frame};
+use super::{Counters, MAX_INPUTS};
 
 pub(super) const RETRY_INTERVAL: Duration = Duration::from_millis(500);
 /// A stream that has not called back for this long has died without saying so.
 const STALL_TIMEOUT: Duration = Duration::from_secs(3);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Runs on an audio thread. It finds the input in the frames, if there is any, and leaves the output.
-pub(super) type Callback = Box<dyn FnMut(&mut [Frame]) + Send>;
+/// Runs on an audio thread, and fills the frames with the output.
+#[cfg(feature = "window")]
+pub(super) type Callback = Box<dyn FnMut(&mut [super::Frame]) + Send>;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -95,19 +96,27 @@ pub struct Choice {
     pub output: Option<String>,
     /// The input channels for left and right, counted from 0. The same one twice is mono.
     pub channels: Option<[u16; 2]>,
+    /// Two or more input channels whose bleed is removed, in place of separating `channels`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub microphones: Vec<u16>,
     pub sample_rate: Option<u32>,
     pub buffer_frames: Option<u32>,
 }
 
 impl Choice {
-    /// The chosen input channels, or the first two of `available`.
-    fn channels_of(&self, available: u16) -> [usize; 2] {
-        self.channels.unwrap_or([0, available.clamp(1, 2) - 1]).map(usize::from)
+    pub fn has_microphones(&self) -> bool {
+        self.microphones.len() >= 2
     }
-}
 
-fn input_format(sample_rate: u32, [left, right]: [usize; 2]) -> Format {
-    Format { sample_rate, channels: if left == right { 1 } else { 2 } }
+    /// The chosen input channels, or the first two of `available`.
+    fn channels_of(&self, available: u16) -> Vec<usize> {
+        let mut channels = match self.has_microphones() {
+            true => self.microphones.clone(),
+            false => self.channels.unwrap_or([0, available.clamp(1, 2) - 1]).into(),
+        };
+        channels.dedup();
+        channels.into_iter().take(MAX_INPUTS).map(usize::from).collect()
+    }
 }
 
 #[derive(Clone, Default)]
@@ -172,7 +181,7 @@ pub(super) fn open_duplex(
         #[cfg(target_os = "linux")]
         Host::Jack => jack::open(choice, true, counters, &mut |format| {
             let mut processor = make(format)?;
-            Ok(Box::new(move |frames| processor.process(frames)))
+            Ok(Box::new(move |inputs, heard| processor.process_piece(inputs, heard)))
         }),
     }
 }
@@ -189,7 +198,7 @@ pub(super) fn open_output(
     open_output_device(choice, sample_rate, counters, make).or_else(|problem| {
         let choice = choice.clone();
         let is_back = move || {
-            let silence = &mut |_| Ok(Box::new(|frames: &mut [Frame]| frames.fill([0.0; 2])) as Callback);
+            let silence = &mut |_| Ok(Box::new(|frames: &mut [super::Frame]| frames.fill([0.0; 2])) as Callback);
             open_output_device(&choice, sample_rate, &Arc::default(), silence).is_ok()
         };
         Ok(Box::new(silent::SilentOutput::start(make(sample_rate)?, sample_rate, problem, is_back))
@@ -207,7 +216,10 @@ fn open_output_device(
     match choice.host {
         Host::System => system::open_output(choice, sample_rate, counters, make),
         #[cfg(target_os = "linux")]
-        Host::Jack => jack::open(choice, false, counters, &mut |format| make(format.sample_rate)),
+        Host::Jack => jack::open(choice, false, counters, &mut |format| {
+            let mut callback = make(format.sample_rate)?;
+            Ok(Box::new(move |_, heard| callback(heard)))
+        }),
     }
 }
 

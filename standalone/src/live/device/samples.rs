@@ -1,11 +1,11 @@
-//! Between a device's interleaved samples, of any type, and stereo frames.
+//! Between a device's interleaved samples, of any type, and ours.
 
 use cpal::{Data, FromSample, SampleFormat, SizedSample};
 
-use crate::live::Frame;
+use crate::live::{Frame, Inputs};
 
-/// Reads two channels of a buffer that is so many wide, from an offset in frames.
-pub(super) type Read = fn(&Data, usize, [usize; 2], usize, &mut [Frame]);
+/// Reads some channels of a buffer that is so many wide, from an offset in frames.
+pub(super) type Read = fn(&Data, usize, &[usize], usize, &mut [Inputs]);
 /// Writes to a buffer that is so many channels wide, from an offset in frames.
 pub(super) type Write = fn(&mut Data, usize, usize, &[Frame]);
 
@@ -30,19 +30,20 @@ pub(super) fn writer(format: SampleFormat) -> Option<Write> {
     for_sample_type!(format, write_frames)
 }
 
-fn read_frames<T: SizedSample>(data: &Data, width: usize, channels: [usize; 2], offset: usize, frames: &mut [Frame])
+fn read_frames<T: SizedSample>(data: &Data, width: usize, channels: &[usize], offset: usize, frames: &mut [Inputs])
 where
     f32: FromSample<T>,
 {
     deinterleave(data.as_slice::<T>().unwrap_or_default(), width, channels, offset, frames);
 }
 
-fn deinterleave<T: SizedSample>(samples: &[T], width: usize, channels: [usize; 2], offset: usize, frames: &mut [Frame])
+fn deinterleave<T: SizedSample>(samples: &[T], width: usize, channels: &[usize], offset: usize, frames: &mut [Inputs])
 where
     f32: FromSample<T>,
 {
     for (frame, samples) in frames.iter_mut().zip(samples.chunks_exact(width).skip(offset)) {
-        *frame = channels.map(|channel| samples.get(channel).map_or(0.0, |&sample| sample.to_sample()));
+        let sample = |input: usize| samples.get(*channels.get(input)?);
+        *frame = std::array::from_fn(|input| sample(input).map_or(0.0, |&sample| sample.to_sample()));
     }
 }
 
@@ -67,11 +68,11 @@ mod tests {
 
     #[test]
     fn chosen_channels_are_read_from_integer_samples() {
-        let mut frames = [[9.0; 2]; 2];
-        deinterleave::<i16>(&[0, 0, 0, 0, 1, 16_384, 3, -8192, 5, -32_768, 7, 0], 4, [3, 1], 1, &mut frames);
-        assert_eq!(frames, [[-0.25, 0.5], [0.0, -1.0]]);
-        deinterleave::<u8>(&[128, 192], 1, [0, 0], 0, &mut frames);
-        assert_eq!(frames, [[0.0; 2], [0.5; 2]]);
+        let mut frames = [[9.0; 6]; 2];
+        deinterleave::<i16>(&[0, 0, 0, 0, 1, 16_384, 3, -8192, 5, -32_768, 7, 0], 4, &[3, 1], 1, &mut frames);
+        assert_eq!(frames, [[-0.25, 0.5, 0.0, 0.0, 0.0, 0.0], [0.0, -1.0, 0.0, 0.0, 0.0, 0.0]]);
+        deinterleave::<u8>(&[128, 192], 1, &[0, 0], 0, &mut frames);
+        assert_eq!(frames.map(|frame| [frame[0], frame[1]]), [[0.0; 2], [0.5; 2]]);
     }
 
     #[test]

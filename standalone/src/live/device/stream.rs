@@ -11,7 +11,7 @@ use unbraid::SAMPLE_RATES;
 
 use super::side::{Side, name};
 use super::{Choice, Heartbeat, Watched, samples};
-use crate::live::{Counters, Frame};
+use crate::live::{Counters, Frame, Inputs};
 
 /// Asked for when the user has not chosen: some systems default to tens of milliseconds.
 const DEFAULT_BUFFER_FRAMES: u32 = 512;
@@ -39,9 +39,9 @@ impl Endpoint {
             Side::Output => device.supported_output_configs().map(Iterator::collect),
         };
         let mut ranges = ranges.map_err(|error| explain(&title, &error))?;
-        if let Some([left, right]) = choice.channels.filter(|_| side == Side::Input) {
-            ranges.retain(|range| range.channels() > left.max(right));
-            anyhow::ensure!(!ranges.is_empty(), "{title} has no channel {}", u32::from(left.max(right)) + 1);
+        if let Some(highest) = choice.channels_of(1).into_iter().max().filter(|_| side == Side::Input) {
+            ranges.retain(|range| usize::from(range.channels()) > highest);
+            anyhow::ensure!(!ranges.is_empty(), "{title} has no channel {}", highest + 1);
         }
         // On macOS a stream's rate becomes the hardware's, for every program.
         let preferred_rate = preferred_rate.filter(|_| !cfg!(target_os = "macos"));
@@ -75,9 +75,9 @@ impl Endpoint {
     /// it.
     pub(super) fn capture(
         &self,
-        channels: [usize; 2],
+        channels: Vec<usize>,
         counters: &Arc<Counters>,
-        mut receive: impl FnMut(usize, &dyn Fn(usize, &mut [Frame])) + Send + 'static,
+        mut receive: impl FnMut(usize, &dyn Fn(usize, &mut [Inputs])) + Send + 'static,
     ) -> Result<Watched<cpal::Stream>> {
         let read = samples::reader(self.sample_format).context("the input has no PCM format")?;
         let (width, rate, heartbeat) =
@@ -86,7 +86,7 @@ impl Endpoint {
         let callback = move |data: &Data, info: &cpal::InputCallbackInfo| {
             raise_priority();
             let (frames, time) = (data.len() / width, info.timestamp());
-            receive(frames, &|offset, piece| read(data, width, channels, offset, piece));
+            receive(frames, &|offset, piece| read(data, width, &channels, offset, piece));
             beating.beat(time.callback.saturating_duration_since(time.capture).as_secs_f64() - frames as f64 / rate);
         };
         let stream = self.device.build_input_stream_raw(

@@ -8,10 +8,10 @@ use unbraid::{Format, Latency};
 
 use super::side::Side;
 use super::stream::Endpoint;
-use super::{Choice, Connection, Fingerprint, Health, Listing, RETRY_INTERVAL, Route, Watched, input_format};
-use crate::live::Counters;
+use super::{Choice, Connection, Fingerprint, Health, Listing, RETRY_INTERVAL, Route, Watched};
 use crate::live::bridge::{self, ClockFollower, Outlet};
 use crate::live::processor::{PIECE_FRAMES, Processor};
+use crate::live::{Counters, MAX_INPUTS};
 
 pub(super) fn list() -> Result<Listing> {
     Ok(Listing { inputs: Side::Input.list()?, outputs: Side::Output.list()? })
@@ -50,18 +50,18 @@ pub(super) fn open_duplex(
 ) -> Result<Box<dyn Connection>> {
     let endpoint = Endpoint::choose(Side::Input, choice, None)?;
     let channels = choice.channels_of(endpoint.config.channels);
-    let mut processor = make(input_format(endpoint.config.sample_rate, channels))?;
+    let mut processor = make(Format { sample_rate: endpoint.config.sample_rate, channels: channels.len() })?;
     let (mut inlet, outlet) = bridge::new(endpoint.config.sample_rate);
     // The streams' own timestamps need not share a clock.
     let epoch = Instant::now();
-    let mut piece = [[0.0; 2]; PIECE_FRAMES];
+    let (mut inputs, mut heard) = ([[0.0; MAX_INPUTS]; PIECE_FRAMES], [[0.0; 2]; PIECE_FRAMES]);
     let stream = endpoint.capture(channels, counters, move |frames, read| {
         let now = epoch.elapsed().as_secs_f64();
         for offset in (0..frames).step_by(PIECE_FRAMES) {
-            let piece = &mut piece[..PIECE_FRAMES.min(frames - offset)];
-            read(offset, piece);
-            processor.process(piece);
-            inlet.push(piece);
+            let count = PIECE_FRAMES.min(frames - offset);
+            read(offset, &mut inputs[..count]);
+            processor.process_piece(&mut inputs[..count], &mut heard[..count]);
+            inlet.push(&heard[..count]);
         }
         inlet.stamp(now, frames);
     })?;

@@ -15,7 +15,7 @@ use rtrb::Consumer;
 use unbraid::Format;
 use unbraid_files::Result;
 
-use super::{Shared, lock};
+use super::{MAX_INPUTS, Shared, lock};
 use take::TakeWriter;
 pub use take::check_folder;
 use tap::Entry;
@@ -33,11 +33,12 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub(super) fn start(shared: Arc<Shared>, format: Format) -> (Tap, Self) {
+    /// With `is_debleeding` each channel is a microphone, and the takes hold no model.
+    pub(super) fn start(shared: Arc<Shared>, format: Format, is_debleeding: bool) -> (Tap, Self) {
         let (tap, entries) = Tap::new(format.sample_rate, QUEUE_SECONDS * format.sample_rate as usize);
         let (alive, ended) = mpsc::channel();
         let thread = thread::spawn(move || {
-            let mut disk = Disk { shared, format, entries, take: None, synced: Instant::now() };
+            let mut disk = Disk { shared, format, is_debleeding, entries, take: None, synced: Instant::now() };
             while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 disk.attempt(Disk::drain);
             }
@@ -59,6 +60,7 @@ impl Drop for Recorder {
 struct Disk {
     shared: Arc<Shared>,
     format: Format,
+    is_debleeding: bool,
     entries: Consumer<Entry>,
     take: Option<TakeWriter>,
     synced: Instant,
@@ -86,7 +88,8 @@ impl Disk {
             match (entry, &mut self.take) {
                 (Entry::Start(controls), _) => {
                     let folder = lock(&self.shared.recording_folder).clone();
-                    self.take = Some(TakeWriter::start(&folder, self.format, controls, &self.shared.controller)?);
+                    let controller = (!self.is_debleeding).then_some(&self.shared.controller);
+                    self.take = Some(TakeWriter::start(&folder, self.format, controls, controller)?);
                 }
                 (Entry::Stop, _) => self.end_take()?,
                 (Entry::Change(controls), Some(take)) => take.change(controls),
@@ -94,7 +97,7 @@ impl Disk {
                 (Entry::Lost(frames), Some(take)) => {
                     (0..frames)
                         .step_by(4096)
-                        .try_for_each(|done| take.write(&[[0.0; 2]; 4096][..4096.min(frames - done)]))?;
+                        .try_for_each(|done| take.write(&[[0.0; MAX_INPUTS]; 4096][..4096.min(frames - done)]))?;
                     self.shared.counters.dropouts.fetch_add(1, Relaxed);
                 }
                 (_, None) => {}

@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use unbraid::{Controller, Format, Preset, Settings};
-use unbraid_files::session::{self, Change, Located, Mix, Overrides, Session, Take};
+use unbraid_files::session::{self, Change, Debleed, Located, Mix, Overrides, Session, Take};
 use unbraid_files::{Error, NewFolder, Result, Spec, Writer, check_writable, read_at_most, write_atomically};
 
-use crate::live::{Frame, LiveControls};
+use crate::live::{Inputs, LiveControls};
 use crate::offline::{first_unused_number, gain_db, source_names};
 
 /// Dragging a basis makes a new model every frame, and each is megabytes.
@@ -42,10 +42,12 @@ pub struct TakeWriter {
     /// What precedes this take in the session file.
     preamble: String,
     take: Take,
+    /// Stands in the session in place of the take.
+    debleed: Option<Debleed>,
     is_saved: bool,
     audio: Writer,
     format: Format,
-    planar: [Vec<f32>; 2],
+    planar: Vec<Vec<f32>>,
     frames: u64,
     controls: LiveControls,
     names: Vec<String>,
@@ -54,10 +56,16 @@ pub struct TakeWriter {
 }
 
 impl TakeWriter {
-    pub fn start(folder: &Path, format: Format, controls: LiveControls, controller: &Controller) -> Result<Self> {
+    /// With no `controller`, each channel is a microphone whose bleed is to be removed.
+    pub fn start(
+        folder: &Path,
+        format: Format,
+        controls: LiveControls,
+        controller: Option<&Controller>,
+    ) -> Result<Self> {
         let _folder = NewFolder::create(folder)?;
-        let (revision, preset) = (controller.revision(), controller.preset());
-        let model = Some(save_model(folder, &preset)?);
+        let (revision, preset) = controller.map(|controller| (controller.revision(), controller.preset())).unzip();
+        let model = preset.as_ref().map(|preset| save_model(folder, preset)).transpose()?;
         let (preamble, mut start) = match earlier_session(folder)? {
             Some((text, theirs)) => {
                 let settings = Overrides::between(theirs.over(Settings::default()), controls.settings);
@@ -71,7 +79,7 @@ impl TakeWriter {
                 (Session { preset: model, settings, ..Session::default() }.to_string(), Mix::default())
             }
         };
-        let names = source_names(&preset);
+        let names = preset.as_ref().map(source_names).unwrap_or_default();
         start.gains = gains(&names, &controls, |_| true);
         let title = format!("take-{}", first_unused_number(|number| folder.join(format!("take-{number}.wav"))));
         let take = Take {
@@ -81,18 +89,24 @@ impl TakeWriter {
             start,
             changes: Vec::new(),
         };
+        let debleed = controller.is_none().then(|| Debleed {
+            tracks: vec![take.input.clone()],
+            output: format!("out/{title}").into(),
+            ..Debleed::default()
+        });
         Ok(Self {
             audio: Writer::record(&folder.join(&take.input.value), Spec::new(format.sample_rate, format.channels))?,
             folder: folder.to_owned(),
             preamble,
             take,
+            debleed,
             is_saved: false,
             format,
-            planar: Default::default(),
+            planar: vec![Vec::new(); format.channels],
             frames: 0,
             controls,
             names,
-            revision,
+            revision: revision.unwrap_or_default(),
             model_saved: Instant::now(),
         })
     }
@@ -101,13 +115,13 @@ impl TakeWriter {
         self.frames as f64 / f64::from(self.format.sample_rate)
     }
 
-    pub fn write(&mut self, frames: &[Frame]) -> Result<()> {
+    pub fn write(&mut self, frames: &[Inputs]) -> Result<()> {
         for (index, channel) in self.planar.iter_mut().enumerate() {
             channel.clear();
             channel.extend(frames.iter().map(|frame| frame[index]));
         }
         self.frames += frames.len() as u64;
-        self.audio.write(&self.planar[..self.format.channels])
+        self.audio.write(&self.planar)
     }
 
     pub fn change(&mut self, controls: LiveControls) {
@@ -123,7 +137,7 @@ impl TakeWriter {
     /// Notes a lesson, an edit or a loaded preset.
     pub fn follow_model(&mut self, controller: &Controller) -> Result<()> {
         let revision = controller.revision();
-        if revision == self.revision {
+        if revision == self.revision || self.debleed.is_some() {
             return Ok(());
         }
         let preset = controller.preset();
@@ -153,7 +167,8 @@ impl TakeWriter {
     pub fn sync(&mut self) -> Result<()> {
         self.audio.sync()?;
         if !self.is_saved && self.frames > 0 {
-            let text = format!("{}{}", self.preamble, self.take);
+            let table = self.debleed.as_ref().map_or_else(|| self.take.to_string(), Debleed::to_string);
+            let text = format!("{}{table}", self.preamble);
             // Past the limit the audio goes on, and the session keeps the moves that fitted.
             if text.len() <= session::MAX_BYTES {
                 write_atomically(&Session::file_in(&self.folder), text.as_bytes())?;

@@ -3,7 +3,7 @@
 
 use rtrb::{Consumer, Producer};
 
-use crate::live::{Frame, LiveControls, resident_ring};
+use crate::live::{Inputs, LiveControls, MAX_INPUTS, resident_ring};
 
 const BLOCK_FRAMES: usize = 64;
 
@@ -12,7 +12,7 @@ pub enum Entry {
     Start(LiveControls),
     Change(LiveControls),
     Audio {
-        frames: [Frame; BLOCK_FRAMES],
+        frames: [Inputs; BLOCK_FRAMES],
         count: usize,
     },
     /// Frames for which the queue had no room.
@@ -36,7 +36,7 @@ impl Tap {
         (Self { queue, sample_rate, position: 0, told: None, lost: 0 }, entries)
     }
 
-    pub fn push(&mut self, controls: &LiveControls, mut input: &[Frame]) {
+    pub fn push(&mut self, controls: &LiveControls, mut input: &[Inputs]) {
         let start = self.position;
         self.position += input.len() as u64;
         match self.told {
@@ -62,7 +62,7 @@ impl Tap {
             if self.lost > 0 && self.queue.push(Entry::Lost(self.lost)).is_ok() {
                 self.lost = 0;
             }
-            let mut frames = [[0.0; 2]; BLOCK_FRAMES];
+            let mut frames = [[0.0; MAX_INPUTS]; BLOCK_FRAMES];
             frames[..block.len()].copy_from_slice(block);
             if self.lost > 0 || self.queue.push(Entry::Audio { frames, count: block.len() }).is_err() {
                 self.lost += block.len();

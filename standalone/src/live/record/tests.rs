@@ -7,7 +7,7 @@ use unbraid_files::Reader;
 use unbraid_files::session::{Overrides, Session};
 
 use super::*;
-use crate::live::processor::Processor;
+use crate::live::processor::{Processor, Work};
 use crate::live::{Frame, Live, LiveControls};
 use crate::offline::Plan;
 
@@ -25,10 +25,10 @@ fn perform(folder: &Path, mut before_block: impl FnMut(usize, &mut LiveControls,
     controls.settings.adapt = false;
     let live = Live::new(Controller::new(Preset::factory("voice-noise").unwrap()), controls);
     live.record_into(folder).unwrap();
-    let (tap, _recorder) = Recorder::start(Arc::clone(&live.shared), FORMAT);
+    let (tap, _recorder) = Recorder::start(Arc::clone(&live.shared), FORMAT, false);
     let (mut send_controls, read_controls) = triple_buffer::triple_buffer(&controls);
     let engine = live.shared.controller.engine(FORMAT, Pace::Live, controls.settings).unwrap();
-    let mut processor = Processor::new(engine, FORMAT, read_controls, Some(tap), Arc::default());
+    let mut processor = Processor::new(Work::Separate(engine.into()), FORMAT, read_controls, Some(tap), Arc::default());
     let mut random = fastrand::Rng::with_seed(1);
     let mut frames: Vec<Frame> = (0..30_000).map(|_| [0.2 * random.f32() - 0.1, 0.2 * random.f32() - 0.1]).collect();
     for (index, block) in frames.chunks_mut(300).enumerate() {

@@ -1,5 +1,6 @@
 //! `unbraid live --headless` under a real JACK server.
 
+mod microphones;
 mod rig;
 
 pub use rig::Process;

@@ -39,7 +39,7 @@ fn server_name() -> String {
     format!("unbraid-test-{}", std::process::id())
 }
 
-fn client(name: &str) -> Result<Client, jack::Error> {
+pub fn client(name: &str) -> Result<Client, jack::Error> {
     Client::new(name, ClientOptions::NO_START_SERVER).map(|(client, _)| client)
 }
 
@@ -57,6 +57,12 @@ pub fn start_server() -> Process {
     server
 }
 
+/// Sends what it prints to where [`App::lines`] reads it.
+pub fn logged(folder: &TestFolder, mut command: Command) -> Command {
+    command.stdout(File::create(folder.path("stdout")).unwrap()).stderr(File::create(folder.path("stderr")).unwrap());
+    command
+}
+
 pub struct App<'a> {
     pub process: Process,
     folder: &'a TestFolder,
@@ -64,12 +70,7 @@ pub struct App<'a> {
 
 impl<'a> App<'a> {
     pub fn command(folder: &TestFolder, flags: &str) -> Command {
-        let mut command =
-            folder.command(&format!("live --headless --host jack --preset duo.unbraid --no-adapt {flags}"));
-        command
-            .stdout(File::create(folder.path("stdout")).unwrap())
-            .stderr(File::create(folder.path("stderr")).unwrap());
-        command
+        logged(folder, folder.command(&format!("live --headless --host jack --preset duo.unbraid --no-adapt {flags}")))
     }
 
     pub fn start(folder: &'a TestFolder, flags: &str) -> Self {

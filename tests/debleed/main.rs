@@ -1,0 +1,102 @@
+//! Removing bleed through the public API, on synthesised microphones.
+
+mod no_harm;
+mod room;
+mod streaming;
+
+use room::*;
+use unbraid::debleed::{Finding, Layout, Role, Stream, Survey};
+use unbraid::{Latency, Pace};
+
+#[global_allocator]
+static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
+
+struct Cleaned {
+    tracks: Vec<Track>,
+    findings: Vec<Finding>,
+}
+
+fn mono(tracks: usize) -> Layout {
+    Layout::new(RATE, &vec![1; tracks]).unwrap()
+}
+
+fn blocks(tracks: &[Track], block: usize) -> impl Iterator<Item = Vec<&[f32]>> {
+    let cut = move |start: usize| tracks.iter().map(|track| &track[start..track.len().min(start + block)]).collect();
+    (0..tracks[0].len()).step_by(block).map(cut)
+}
+
+fn clean_whole(layout: &Layout, tracks: &[Track], block: usize) -> Cleaned {
+    let mut survey = Survey::new(layout);
+    blocks(tracks, block).for_each(|block| survey.push(&block));
+    let mut cleaner = survey.finish();
+    let mut parts: Vec<_> = blocks(tracks, block).map(|block| cleaner.push(&block)).collect();
+    let (rest, findings) = cleaner.finish();
+    parts.push(rest);
+    let clean = |(channel, track): (usize, &Track)| {
+        let bleed: Track = parts.iter().flat_map(|part| part[channel].clone()).collect();
+        assert_eq!(bleed.len(), track.len());
+        sum([track.clone(), scaled(&bleed, -1.0)])
+    };
+    Cleaned { tracks: tracks.iter().enumerate().map(clean).collect(), findings }
+}
+
+/// The result is lined up with the input.
+fn clean_streaming(stream: &mut Stream, tracks: &[Track], block: usize) -> Cleaned {
+    let (latency, mut cleaned) = (stream.latency_frames(), vec![Vec::new(); tracks.len()]);
+    for block in blocks(tracks, block).chain(blocks(&vec![vec![0.0; latency]; tracks.len()], latency)) {
+        stream.process(&block, |chunk| {
+            cleaned.iter_mut().enumerate().for_each(|(channel, track)| track.extend(chunk.own(channel)));
+        });
+    }
+    let tracks = cleaned.iter().map(|track| track[latency..].to_vec()).collect();
+    Cleaned { tracks, findings: stream.monitor().findings().collect() }
+}
+
+fn bouncing(layout: &Layout) -> Stream {
+    Stream::new(layout, Latency::Balanced, Pace::Offline).unwrap()
+}
+
+/// With the whole recording in view, and then streaming.
+fn both_ways(layout: &Layout, tracks: &[Track]) -> [Cleaned; 2] {
+    [clean_whole(layout, tracks, 5000), clean_streaming(&mut bouncing(layout), tracks, 5000)]
+}
+
+#[test]
+fn talkers_who_all_speak_at_once_lose_their_bleed_and_the_fall_is_estimated() {
+    let sources = [0, 1, 2].map(|talker| voice(talker, 12.0));
+    let tracks = microphones(&sources, -12.0);
+    for (cleaned, least_db) in both_ways(&mono(3), &tracks).into_iter().zip([14.0, 5.0]) {
+        for (track, finding) in cleaned.findings.iter().enumerate() {
+            assert_gain(&tracks[track], &cleaned.tracks[track], &sources[track], least_db);
+            assert!(finding.role == Role::Close && finding.reduction_db > least_db, "{finding:?}");
+            let heard_db = 10.0 * finding.bleed_from[(track + 1) % 3].log10();
+            assert!((heard_db + 12.0).abs() < 4.0 && finding.bleed_from[track] == 0.0, "{finding:?}");
+        }
+    }
+}
+
+#[test]
+fn a_recording_of_several_sections_is_clean_throughout_however_it_is_cut_into_blocks() {
+    let sources = conversation(2, 44.0);
+    let tracks = microphones(&sources, -10.0);
+    let cleaned = clean_whole(&mono(2), &tracks, 777).tracks;
+    assert!(cleaned == clean_whole(&mono(2), &tracks, 1 << 20).tracks);
+    for ((before, after), truth) in
+        blocks(&tracks, frames(4.0)).zip(blocks(&cleaned, frames(4.0))).zip(blocks(&sources, frames(4.0)))
+    {
+        assert_gain(before[0], after[0], truth[0], 15.0);
+    }
+}
+
+#[test]
+fn very_short_silent_and_broken_input_gives_finite_output() {
+    let mut broken = microphones(&conversation(2, 4.0), -10.0);
+    broken[0][20_000..20_003].copy_from_slice(&[f32::NAN, f32::INFINITY, 1e30]);
+    for tracks in [vec![vec![0.5; 1]; 2], vec![vec![0.0; 9000]; 2], broken] {
+        for cleaned in both_ways(&mono(2), &tracks) {
+            let pairs = cleaned.tracks.concat().into_iter().zip(tracks.concat());
+            assert!(pairs.into_iter().all(|(after, before)| after.is_finite() || !before.is_finite()));
+        }
+    }
+    assert!([&[1][..], &[1, 0], &[8, 9]].iter().all(|widths| Layout::new(RATE, widths).is_err()));
+}
