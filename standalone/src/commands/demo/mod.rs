@@ -1,5 +1,7 @@
 //! `unbraid demo`.
 
+mod microphones;
+
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -14,10 +16,10 @@ use crate::terminal::{self, Bar};
 const EXAMPLE_SECONDS: f32 = 15.0;
 const DUET_SECONDS: f32 = 10.0;
 
-/// Synthesise two instruments, teach them, separate their duet and measure the result
+/// Synthesise two instruments, teach them, separate their duet, remove their bleed, and measure the results
 #[derive(clap::Args)]
 pub struct Args {
-    /// Where to leave the audio, the preset and the plot
+    /// Where to leave the audio, the preset and the plots
     #[arg(short, long, value_name = "DIR", default_value = "unbraid-demo")]
     output: PathBuf,
 }
@@ -64,7 +66,7 @@ pub fn run(args: &Args) -> Result<()> {
             after - before
         ));
     }
-    Ok(())
+    microphones::remove_bleed(folder, &parts)
 }
 
 fn write(path: &Path, audio: &Audio) -> Result<()> {
