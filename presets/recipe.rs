@@ -44,7 +44,7 @@ fn main() -> Outcome<()> {
 fn voice_noise(folder: &Path) -> Outcome<Preset> {
     let voice = kind("voice", &read(folder, "speech", &TALKERS)?)?;
     let noise = kind("noise", &read(folder, "noise", &NOISES)?)?;
-    Ok(recipe::kind_and_rest(voice, noise, true, 3000)?)
+    Ok(recipe::prior::with_prior(&recipe::kind_and_rest(voice, noise, true, 3000)?, 1))
 }
 
 fn drums_rest(folder: &Path) -> Outcome<Preset> {

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::Error;
 
-/// The most channels that can be separated. Beyond two, taught sources share one mask.
+/// The most channels that can be separated.
 pub const MAX_CHANNELS: usize = 8;
 
 /// The sample rates that can be separated, in Hz.
@@ -28,6 +28,35 @@ impl Audio {
     /// The length in seconds.
     pub fn seconds(&self) -> f32 {
         self.frames() as f32 / self.sample_rate as f32
+    }
+
+    pub(crate) fn loudest_channel(&self) -> usize {
+        let energy =
+            |channel: usize| self.channels[channel].iter().map(|&sample| f64::from(sample).powi(2)).sum::<f64>();
+        let energies = (0..self.channels.len()).map(|channel| (channel, energy(channel)));
+        energies.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(channel, _)| channel)
+    }
+
+    /// The share of the power that multiples of the loudest channel do not explain.
+    pub(crate) fn unshared_power(&self) -> f64 {
+        let dot = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum::<f64>();
+        let loudest = &self.channels[self.loudest_channel()];
+        let total: f64 = self.channels.iter().map(|channel| dot(channel, channel)).sum();
+        let explained = self.channels.iter().map(|channel| dot(channel, loudest).powi(2)).sum::<f64>();
+        if total > 0.0 { 1.0 - explained / dot(loudest, loudest) / total } else { 0.0 }
+    }
+
+    pub(crate) fn resampled(&self, sample_rate: u32) -> Self {
+        let convert = |channel: &Vec<f32>| crate::signal::resample::resample(channel, self.sample_rate, sample_rate);
+        Self { sample_rate, channels: self.channels.iter().map(convert).collect() }
+    }
+
+    /// The same audio, but only its loudest channel if it has more than two.
+    pub(crate) fn narrowed(mut self) -> Self {
+        if self.channels.len() > 2 {
+            self.channels = vec![self.channels.swap_remove(self.loudest_channel())];
+        }
+        self
     }
 
     /// The sample rate and the number of channels.

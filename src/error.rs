@@ -46,6 +46,12 @@ pub enum Error {
         /// The newest version that this release reads.
         supported: u32,
     },
+    /// The recording does not hold that many voices that each talk alone for a while.
+    #[error("{talkers} talkers who take turns were not found; each must talk alone for a few seconds")]
+    NoTurns {
+        /// How many were sought.
+        talkers: usize,
+    },
     /// Any other argument that cannot be used, with the reason.
     #[error("{0}")]
     Invalid(String),

@@ -12,7 +12,10 @@ mod job;
 mod learn;
 pub mod measure;
 mod model;
+pub mod offline;
 pub mod onsets;
+mod presence;
+mod prior;
 #[doc(hidden)]
 pub mod recipe;
 mod separator;

@@ -68,7 +68,14 @@ impl Latency {
 
     pub(crate) fn timing(self, sample_rate: u32) -> Timing {
         let delay = self.frames(sample_rate);
-        Timing { delay, hop: (delay / 2).min(Self::Balanced.frames(sample_rate)) }
+        let hop = (delay / 2).min(Self::Balanced.frames(sample_rate));
+        // Slack shortens the look-ahead, of which `live` has none to spare. `studio` has it for nothing.
+        let slack = match self {
+            Self::Live => 0,
+            Self::Balanced => hop * 2 / 9,
+            Self::Studio => hop,
+        };
+        Timing { delay, hop, slack }
     }
 }
 

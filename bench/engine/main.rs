@@ -1,7 +1,8 @@
 //! Measurements of the engine from inside a process.
 //!
-//! `cargo run --release --example engine -- blocks | stop | soak HOURS RATE`
+//! `cargo run --release --example engine -- blocks [LATENCY] | stop | soak HOURS RATE CHANNELS`
 
+mod blocks;
 mod soak;
 #[path = "../../tests/engine/sounds.rs"]
 #[expect(dead_code, reason = "the tests use the rest")]
@@ -18,10 +19,13 @@ const FORMAT: Format = Format { sample_rate: RATE, channels: 2 };
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["blocks"] => blocks()?,
+        ["blocks"] => blocks::run(Latency::Balanced)?,
+        ["blocks", latency] => blocks::run(latency.parse()?)?,
         ["stop"] => stop()?,
-        ["soak", hours, rate] => soak::run(hours.parse()?, rate.parse()?)?,
-        _ => return Err("usage: engine blocks | stop | soak HOURS RATE".into()),
+        ["soak", hours, rate, channels] => {
+            soak::run(hours.parse()?, Format { sample_rate: rate.parse()?, channels: channels.parse()? })?
+        }
+        _ => return Err("usage: engine blocks [LATENCY] | stop | soak HOURS RATE CHANNELS".into()),
     }
     Ok(())
 }
@@ -52,30 +56,6 @@ fn lesson(rate: u32, examples: &[Channels]) -> Result<Lesson, Error> {
 
 fn quick(sources: usize) -> Result<Preset, Error> {
     Ok(lesson(RATE, &voices(sources, RATE, 10.0, 1))?.quick()?.preset)
-}
-
-/// Times every 64-frame call on a minute of four sources in stereo.
-fn blocks() -> Result<(), Error> {
-    const BLOCK: usize = 64;
-    let (controller, input) = (Controller::new(quick(4)?), sounds::mix(&voices(4, RATE, 60.0, 10)));
-    println!("| latency | mean | 99.9% of calls | slowest |\n| --- | --- | --- | --- |");
-    for &latency in Latency::ALL {
-        let mut settings = Settings::default();
-        (settings.latency, settings.adapt) = (latency, false);
-        let mut engine = controller.engine(FORMAT, Pace::Live, settings)?;
-        let time = |(left, right): (&[f32], &[f32])| {
-            let start = Instant::now();
-            engine.process(&[left, right], |chunk| {
-                std::hint::black_box(chunk.remix(0));
-            });
-            100.0 * start.elapsed().as_secs_f32() * RATE as f32 / BLOCK as f32
-        };
-        let mut shares: Vec<f32> = input[0].chunks(BLOCK).zip(input[1].chunks(BLOCK)).map(time).collect();
-        shares.sort_by(f32::total_cmp);
-        let (count, mean) = (shares.len(), shares.iter().sum::<f32>() / shares.len() as f32);
-        println!("| `{latency}` | {mean:.1}% | {:.0}% | {:.0}% |", shares[count * 999 / 1000], shares[count - 1]);
-    }
-    Ok(())
 }
 
 /// Times a live lesson's quick model, and how long the threads take to end at moments all through it.

@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use unbraid::{Controller, Engine, Format, Latency, Method, Pace, Preset, Settings};
 
+use crate::lesson;
 use crate::sounds::{self, Channels};
-use crate::{lesson, voices};
 
 const EPISODE_SECONDS: f32 = 30.0;
 
@@ -19,14 +19,15 @@ struct Soak {
 impl Soak {
     /// Plays in random blocks under random gains, and returns the first stem.
     fn play(&mut self, input: &Channels) -> Channels {
-        let (mut stem, mut done) = (vec![Vec::new(); 2], 0);
+        let (mut stem, mut done) = (vec![Vec::new(); input.len()], 0);
         while done < input[0].len() {
             let largest = 1 << self.random.usize(4..13);
             let end = input[0].len().min(done + self.random.usize(..largest));
             if self.random.f32() < 0.05 {
                 self.engine.set_gains(std::array::from_fn(|_| (5.0 * self.random.f32() - 1.0).max(0.0)));
             }
-            self.engine.process(&[&input[0][done..end], &input[1][done..end]], |chunk| {
+            let block: Vec<&[f32]> = input.iter().map(|channel| &channel[done..end]).collect();
+            self.engine.process(&block, |chunk| {
                 for (channel, stem) in stem.iter_mut().enumerate() {
                     let outputs = [chunk.remix(channel), chunk.stem(0, channel), chunk.stem(1, channel)];
                     self.not_finite +=
@@ -48,18 +49,34 @@ fn resident_mb() -> Option<u64> {
     Some(kilobytes / 1024)
 }
 
-pub fn run(hours: u64, rate: u32) -> Result<(), Box<dyn std::error::Error>> {
-    let examples = voices(2, rate, 20.0, 1);
+/// Two people who take turns, so that presence, self-teaching and the prior all have work.
+pub fn run(hours: u64, format: Format) -> Result<(), Box<dyn std::error::Error>> {
+    let (rate, heard) = (format.sample_rate, |dry: &[f32], who| sounds::close_microphones(dry, format.channels, who));
+    let talk = |seed: u64| {
+        let dry = sounds::turns(rate, EPISODE_SECONDS, seed);
+        [0, 1].map(|who| heard(&dry[who][0], who))
+    };
+    let examples = [0, 1].map(|who| heard(&sounds::talker(rate, 10.0, 1, who), who));
     let taught = lesson(rate, &examples)?.tuned(&mut |_| ControlFlow::Continue(()))?.preset;
     let (saved, controller) = (taught.to_bytes(), Controller::new(taught));
-    let engine = controller.engine(Format { sample_rate: rate, channels: 2 }, Pace::Offline, Settings::default())?;
+    let engine = controller.engine(format, Pace::Offline, Settings::default())?;
     let mut soak = Soak { engine, random: fastrand::Rng::with_seed(1), frames: 0, not_finite: 0 };
-    let mixtures: Vec<Channels> =
-        (0..4).map(|seed| sounds::mix(&voices(2, rate, EPISODE_SECONDS, 100 + 2 * seed))).collect();
-    let (probe, silence) = (voices(2, rate, EPISODE_SECONDS, 10), sounds::scale(&mixtures[0], 0.0));
+    let mixtures: Vec<Channels> = (0..4).map(|seed| sounds::mix(&talk(3 + seed))).collect();
+    let probe = [0, 1].map(|who| heard(&sounds::talker(rate, EPISODE_SECONDS, 2, who), who));
+    let silence = sounds::scale(&mixtures[0], 0.0);
     let (mut lessons, mut loads, mut changes, mut ratios) = (0, 0, 0, Vec::new());
 
+    let mut measure = |soak: &mut Soak, hour: u64| {
+        soak.engine.set_settings(Settings::default());
+        let (stem, delay, frames) = (soak.play(&sounds::mix(&probe)), soak.engine.latency_frames(), probe[0][0].len());
+        let ratio = sounds::ratio_db(&sounds::cut(&probe[0], 0..frames - delay), &sounds::cut(&stem, delay..frames));
+        ratios.push(ratio);
+        let memory = resident_mb().map_or("unknown".into(), |size| format!("{size} MB"));
+        println!("| {hour} | {ratio:.1} dB | {memory} |");
+    };
+
     println!("| hour | signal-to-error ratio | resident memory |\n| --- | --- | --- |");
+    measure(&mut soak, 0);
     for hour in 1..=hours {
         while soak.frames < (hour * 3600 - 60) * u64::from(rate) {
             let mut settings = Settings::default();
@@ -90,14 +107,7 @@ pub fn run(hours: u64, rate: u32) -> Result<(), Box<dyn std::error::Error>> {
             soak.play(&sounds::scale(&mixtures[choice], gain));
         }
         // The same passage ends every hour, with the model and the adaptation as the hour left them.
-        soak.engine.set_settings(Settings::default());
-        let (stem, delay, frames) = (soak.play(&sounds::mix(&probe)), soak.engine.latency_frames(), probe[0][0].len());
-        let ratio = sounds::ratio_db(&sounds::cut(&probe[0], 0..frames - delay), &sounds::cut(&stem, delay..frames));
-        ratios.push(ratio);
-        println!(
-            "| {hour} | {ratio:.1} dB | {} |",
-            resident_mb().map_or("unknown".into(), |size| format!("{size} MB"))
-        );
+        measure(&mut soak, hour);
     }
     let hours = soak.frames as f64 / f64::from(rate) / 3600.0;
     println!(
@@ -108,7 +118,7 @@ pub fn run(hours: u64, rate: u32) -> Result<(), Box<dyn std::error::Error>> {
         return Err("the output was not finite".into());
     }
     match ratios[..] {
-        [first, .., last] if last < first - 1.0 => Err("the last hour separated worse than the first".into()),
+        [first, .., last] if last < first - 1.0 => Err("the last hour separated worse than the start".into()),
         _ => Ok(()),
     }
 }

@@ -28,6 +28,8 @@ pub(crate) struct EngineView {
     pub meters: Meters,
     pub notice: Option<Notice>,
     pub has_heard_input: bool,
+    /// The length of the stretch that the app has selected, and the source that is to learn from it.
+    pub selection: Option<(f64, Option<usize>)>,
     read_at: Instant,
     /// When the engine was last seen to have played.
     played_at: Instant,
@@ -44,6 +46,7 @@ impl EngineView {
             controller,
             notice: None,
             has_heard_input: false,
+            selection: None,
             read_at: Instant::now(),
             played_at: Instant::now(),
             removed_mixes: HashMap::new(),

@@ -8,7 +8,7 @@ use crate::{Controls, theme};
 
 const STEPS: [&str; 3] = [
     "Play one sound alone, and press Learn on a strip.",
-    "Stop after ten seconds or more, then teach the other.",
+    "Stop after five seconds or more, then teach the other.",
     "Play them together, and pull a fader.",
 ];
 
@@ -22,7 +22,8 @@ pub(crate) fn ui(ui: &mut Ui, area: Rect, engine: &EngineView, controls: &Contro
         }
     } else if let Some(source) = controls.learn {
         let place = if controls.learn_from_sidechain { " on the sidechain" } else { "" };
-        banner(ui, area, &format!("Play {} alone{place}, then press Stop.", engine.name(source)), theme::TEXT);
+        let name = if engine.preset.is_ready_made() { "the sound" } else { engine.name(source) };
+        banner(ui, area, &format!("Play {name} alone{place}, then press Stop."), theme::TEXT);
     } else if !matches!(engine.status.activity, Activity::Idle) {
     } else if let Some(empty) = sources.iter().find(|source| source.kind() == SourceKind::Empty) {
         banner(ui, area, &format!("Play {} alone, and press its Learn button.", empty.name()), theme::TEXT);

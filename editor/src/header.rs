@@ -96,7 +96,7 @@ impl Header {
             ui.set_width(250.0);
             ui.spacing_mut().item_spacing.y = 8.0;
             let about =
-                "Listens to the mixture, then replaces your sources with the ones it finds. It works best in stereo.";
+                "Listens to the mixture, then replaces your sources with the ones it finds. It needs stereo, or people who talk in turns.";
             // A menu would justify the text.
             ui.vertical(|ui| ui.label(about));
             choice(ui, "Sources", MIN_SOURCES..=MAX_SOURCES, "", &mut self.discover_sources);

@@ -2,6 +2,7 @@
 //!
 //! It draws what a [`Controller`] publishes and never touches the audio thread.
 
+mod badge;
 mod bases;
 mod controls;
 mod debleed;
@@ -88,6 +89,16 @@ impl Editor {
     /// Gives it the microphones to show while [`Controls::debleed`] is on.
     pub fn set_microphones(&mut self, microphones: Option<Microphones>) {
         self.microphones = microphones;
+    }
+
+    /// While a stretch of so many seconds is selected, Learn captures nothing, and gives [`Self::take_lesson`].
+    pub fn set_selection(&mut self, seconds: Option<f64>) {
+        self.engine.selection = seconds.map(|seconds| (seconds, None));
+    }
+
+    /// The source that is to learn from the selection, once.
+    pub fn take_lesson(&mut self) -> Option<usize> {
+        self.engine.selection.as_mut()?.1.take()
     }
 
     /// Draws the editor over all the space that `ui` has left.

@@ -10,7 +10,7 @@ use crate::fader::Fader;
 use crate::icons::Icon;
 use crate::setter::ControlSetter;
 use crate::widgets::{self, Button};
-use crate::{Control, gain, theme};
+use crate::{Control, badge, gain, theme};
 
 pub(crate) struct Strip<'a, 'b> {
     pub index: usize,
@@ -121,6 +121,9 @@ impl Strip<'_, '_> {
             if ui.button("Teach from a file…").clicked() {
                 dialogs.teach(self.engine, self.source.name());
             }
+            if self.engine.preset.is_ready_made() && ui.button("Learn, and keep the other sources").clicked() {
+                self.start_lesson();
+            }
             let can_remove = self.engine.preset.sources().len() > MIN_SOURCES && values.learn.is_none();
             let remove = ui
                 .add_enabled(can_remove, egui::Button::new("Remove"))
@@ -152,17 +155,34 @@ impl Strip<'_, '_> {
                 }
             }
             _ => {
-                let text = if self.source.kind() == SourceKind::Taught { "Relearn" } else { "Learn" };
-                let button = Button::new(text)
+                let is_replaced = self.source.kind() == SourceKind::Taught && self.engine.selection.is_none();
+                let button = Button::new(if is_replaced { "Relearn" } else { "Learn" })
                     .colours(theme::PANEL.lerp_to_gamma(colour, 0.2), colour.lerp_to_gamma(Color32::WHITE, 0.35));
-                if show(
-                    button,
-                    "Play this sound alone and press to capture it. Ten seconds will do; thirty are better.\n\
-                     Up to 29 s of it is saved with the preset or project.",
-                ) {
-                    self.setter.change(Control::Learn, |values| values.learn = Some(index));
+                let is_first = self.engine.preset.is_ready_made();
+                if show(button, &self.learn_hint(is_first)) {
+                    if is_first {
+                        self.engine.controller.start_afresh();
+                    }
+                    self.start_lesson();
                 }
             }
+        }
+    }
+
+    fn learn_hint(&self, is_first: bool) -> String {
+        let how = match self.engine.selection {
+            Some((seconds, _)) => format!("Adds the selected {seconds:.1} s to this source's examples."),
+            None => "Play this sound alone and press to capture it. Five seconds will do; thirty are better.".into(),
+        };
+        let first = if is_first { " It starts a preset of your own." } else { "" };
+        format!("{how}{first}\nUp to 29 s of it is saved with the preset or project.")
+    }
+
+    fn start_lesson(&mut self) {
+        let index = self.index;
+        match &mut self.engine.selection {
+            Some((_, lesson)) => *lesson = Some(index),
+            None => self.setter.change(Control::Learn, |values| values.learn = Some(index)),
         }
     }
 
@@ -183,15 +203,11 @@ impl Strip<'_, '_> {
             (Activity::Learning { source, .. }, ..) if source == self.index => {
                 ("Learning".into(), "Tuning the model for separation.".into())
             }
-            (_, SourceKind::Taught, Some(db)) => (
-                format!("{} · {db:.0} dB", quality_word(db)),
-                format!(
-                    "Taught from {seconds:.0} s. On test mixes of the examples, separation makes it {db:.1} dB cleaner."
-                ),
+            (_, SourceKind::Taught, Some(db)) => badge::measured(db, seconds, &self.engine.preset),
+            (_, SourceKind::Taught, None) => (
+                format!("Taught {seconds:.0} s"),
+                "How well it separates has not been measured. Solo it, and listen.".into(),
             ),
-            (_, SourceKind::Taught, None) => {
-                (format!("Taught {seconds:.0} s"), "How well it separates has not been measured.".into())
-            }
             (_, SourceKind::Rest, _) => {
                 ("Adaptive".into(), "Follows whatever the other sources do not explain.".into())
             }
@@ -211,14 +227,5 @@ impl Strip<'_, '_> {
         );
         let response = ui.interact(rect, ui.make_persistent_id("summary"), Sense::hover()).on_hover_text(hint);
         response.widget_info(|| WidgetInfo::labeled(Role::Label, true, format!("{}: {text}", self.source.name())));
-    }
-}
-
-fn quality_word(quality_db: f32) -> &'static str {
-    match quality_db {
-        12.0.. => "Clean",
-        7.0.. => "Good",
-        3.0.. => "Fair",
-        _ => "Poor",
     }
 }

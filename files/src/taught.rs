@@ -71,7 +71,7 @@ pub fn read_clip_into(example: &mut Example, clip: &Clip, progress: Progress) ->
     Ok(reader.warnings())
 }
 
-/// An example of more than two channels is learned in mono anyway.
+/// No places are kept for so many channels.
 fn mean(channels: &[Vec<f32>]) -> Vec<f32> {
     let sum = |frame: usize| channels.iter().map(|channel| channel[frame]).sum::<f32>();
     (0..channels[0].len()).map(|frame| sum(frame) / channels.len() as f32).collect()

@@ -6,7 +6,7 @@ use crate::signal::rows::Rows;
 use crate::signal::transform::Spectra;
 
 /// The time between the frames that adaptation looks at.
-pub(super) const HOP_SECONDS: f32 = 0.032;
+pub(crate) const HOP_SECONDS: f32 = 0.032;
 
 pub(super) fn frames_in(seconds: f32) -> usize {
     (seconds / HOP_SECONDS) as usize
@@ -21,12 +21,12 @@ pub(super) struct AnalysedFrame {
 }
 
 impl AnalysedFrame {
-    pub(super) fn new(spectra: &Spectra, Estimate { bands, weights, masks }: Estimate) -> Self {
+    pub(super) fn new(spectra: &Spectra, Estimate { bands, weights, masks, .. }: Estimate) -> Self {
         Self { spectra: spectra.clone(), bands: bands.clone(), weights: weights.to_vec(), masks: masks.clone() }
     }
 
     pub(super) fn estimate(&self) -> Estimate<'_> {
-        Estimate { bands: &self.bands, weights: &self.weights, masks: &self.masks }
+        Estimate { bands: &self.bands, weights: &self.weights, masks: &self.masks, presence: [1.0; crate::MAX_SOURCES] }
     }
 
     /// The energy that the masks give a source.

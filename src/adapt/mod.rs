@@ -1,26 +1,35 @@
 //! Adaptation, on the worker: the model follows the input, one round every quarter second.
 
 mod assignments;
-mod frame;
+pub(crate) mod frame;
 mod movement;
 mod places;
+mod voices;
 
 use std::collections::VecDeque;
 
 use crate::model::PresetModel;
 use crate::model::free_bases::fit_free_bases;
 use crate::model::round_as_stored;
-use crate::separator::pipeline::{Pipeline, Until};
+use crate::separator::pipeline::{Input, Pipeline};
 use crate::separator::playable::Playable;
 use crate::signal::rows::Rows;
+use crate::signal::steps::Steps;
 use crate::signal::transform::WindowSize;
 use crate::{Format, Settings};
 use assignments::Assignments;
 use frame::{AnalysedFrame, HOP_SECONDS, frames_in};
 use places::Places;
+use voices::VoiceTeacher;
 
 /// How far back free bases are fitted.
 const FREE_SECONDS: f32 = 5.0;
+
+/// While there is nothing to do but watch for a source that moves, one round in this many listens.
+const WATCH_EVERY: usize = 3;
+
+/// All these listen, since a source is likeliest to have moved between the lesson and the playing.
+const FIRST_ROUNDS: usize = 12;
 
 pub(crate) struct Adapter {
     format: Format,
@@ -30,23 +39,33 @@ pub(crate) struct Adapter {
     /// The band magnitudes of the latest frames.
     magnitudes: VecDeque<Vec<f32>>,
     spatial: Option<(Places, Assignments)>,
+    voices: Option<VoiceTeacher>,
+    rounds: usize,
 }
 
 impl Adapter {
-    pub(crate) fn new(model: &PresetModel, format: Format) -> Self {
-        let moves = format.channels == 2 && !model.sources.iter().all(|source| source.anchored);
+    /// `teaches_voices` is false where they have been taught from the whole recording.
+    pub(crate) fn new(model: &PresetModel, format: Format, teaches_voices: bool) -> Self {
+        let moves = model.uses_places(format.channels) && !model.sources.iter().all(|source| source.anchored);
         Self {
             format,
             input: vec![vec![0.0; WindowSize::Long.samples(format.sample_rate)]; format.channels],
             pipeline: Pipeline::new(format),
             magnitudes: VecDeque::new(),
             spatial: moves.then(|| (Places::new(model, format), Assignments::new(model))),
+            voices: teaches_voices.then(|| VoiceTeacher::new(model, format)).flatten(),
+            rounds: 0,
         }
     }
 
     /// Whether there is anything in the model that could follow such input.
     pub(crate) fn is_needed(model: &PresetModel, format: Format) -> bool {
-        format.channels == 2 || model.bases.iter().any(|basis| basis.free)
+        model.uses_places(format.channels) || model.bases.iter().any(|basis| basis.free) || model.voices().is_some()
+    }
+
+    /// Whether no place is being searched for.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.spatial.as_ref().is_none_or(|(places, _)| places.are_known())
     }
 
     pub(crate) fn push(&mut self, channel: usize, samples: &[f32]) {
@@ -66,16 +85,30 @@ impl Adapter {
         model: &PresetModel,
         playable: &Playable,
     ) -> Option<PresetModel> {
-        let (free, fresh) = (model.free_bases(), self.listen(playable));
-        if fresh.is_empty() && (self.spatial.is_some() || self.magnitudes.is_empty()) {
+        let free = model.free_bases();
+        self.rounds += 1;
+        let is_watching = self.rounds > FIRST_ROUNDS
+            && playable.moved_bases.is_none()
+            && free.is_empty()
+            && self.voices.is_none()
+            && self.spatial.as_ref().is_none_or(|(places, _)| places.are_at_rest());
+        if is_watching && !self.rounds.is_multiple_of(WATCH_EVERY) {
+            let window = WindowSize::Long.samples(self.format.sample_rate);
+            self.input.iter_mut().for_each(|channel| drop(channel.drain(..channel.len() - window)));
             return None;
         }
-        let (mut model, mut changed) = (model.clone(), false);
+        let fresh = self.listen(playable);
+        let (mut model, is_silent) =
+            (model.clone(), fresh.is_empty() && (self.spatial.is_some() || self.magnitudes.is_empty()));
+        let mut changed = self.voices.as_mut().is_some_and(|voices| voices.round(&mut model));
+        if is_silent {
+            return changed.then_some(model);
+        }
         if let Some((places, assignments)) = &mut self.spatial {
             if places.are_known() {
                 changed |= assignments.round(taught, &mut model, playable, &fresh);
             }
-            changed |= places.round(&mut model, playable, fresh);
+            changed |= places.round(&mut model, playable, fresh, if is_watching { WATCH_EVERY } else { 1 });
         }
         if !free.is_empty() {
             let bands = playable.bands();
@@ -98,10 +131,19 @@ impl Adapter {
         let rate = self.format.sample_rate;
         let (window, hop) = (WindowSize::Long.samples(rate), (HOP_SECONDS * rate as f32) as usize);
         let (hops, mut fresh) = ((self.input[0].len() - window) / hop, Vec::new());
+        // A place that is being searched for must not teach a voice.
+        self.pipeline.presence.trusts_places = self.is_settled();
         for end in (1..=hops).map(|count| window + count * hop) {
             let history: Vec<&[f32]> = self.input.iter().map(|channel| &channel[..end]).collect();
-            let until = if self.spatial.is_some() { Until::Masks } else { Until::Analysis };
-            self.pipeline.run(playable, &Settings::default(), HOP_SECONDS, &history, until);
+            let input = Input { model: playable, settings: &Settings::default(), hop, history: &history };
+            if self.spatial.is_some() || self.voices.is_some() {
+                self.pipeline.listen(input);
+            } else {
+                self.pipeline.analyse(input, false, &mut Steps::at_once());
+            }
+            if let Some(voices) = &mut self.voices {
+                voices.hear(history.iter().map(|channel| &channel[end - hop..]), &self.pipeline.presence.observations);
+            }
             let Some(estimate) = self.pipeline.estimate() else { continue };
             if self.magnitudes.len() == frames_in(FREE_SECONDS) {
                 self.magnitudes.pop_front();

@@ -26,6 +26,9 @@ const SLACK: f32 = 0.02;
 /// A source with less than this part of an equal share of the energy is taken to be silent.
 const LEAK: f32 = 0.1;
 
+/// The bins up to 8 kHz, which are enough to go by.
+const BINS: usize = 1024;
+
 pub(super) struct MovementDetector {
     channels: usize,
     /// The coordinates of each source's rival, unscaled.
@@ -43,7 +46,7 @@ impl MovementDetector {
     pub(super) fn new(sources: usize, channels: usize, bins: usize) -> Self {
         Self {
             channels,
-            rivals: Rows::zeros(channels * channels * sources, bins),
+            rivals: Rows::zeros(channels * channels * sources, bins.min(BINS)),
             misses: Default::default(),
             energies: Default::default(),
             seconds_led: Default::default(),
@@ -57,19 +60,27 @@ impl MovementDetector {
         self.energies[source] * sources as f32 > LEAK * self.energies.iter().sum::<f32>()
     }
 
-    /// Says which sources have moved.
+    /// Whether no rival has been leading.
+    pub(super) fn is_calm(&self) -> bool {
+        self.seconds_led == [0.0; MAX_SOURCES]
+    }
+
+    /// Says which sources have moved. `rounds` is the number since the last that it heard.
     pub(super) fn round(
         &mut self,
         playable: &Playable,
         spatial: &Rows,
         fresh: &[AnalysedFrame],
+        rounds: usize,
     ) -> [bool; MAX_SOURCES] {
         let (sources, seconds) = (playable.source_count(), fresh.len() as f32 * HOP_SECONDS);
-        let kept = (-seconds / SECONDS).exp();
+        let kept = (-seconds * rounds as f32 / SECONDS).exp();
         for value in self.misses.iter_mut().flatten().chain(&mut self.energies).chain(self.rivals.flat_mut()) {
             *value *= kept;
         }
-        let (own, rivals) = (directions(spatial, self.channels), directions(&self.rivals, self.channels));
+        let mut low = Rows::zeros(spatial.count(), self.rivals.width());
+        (0..low.count()).for_each(|row| low[row].copy_from_slice(&spatial[row][..self.rivals.width()]));
+        let (own, rivals) = (directions(low, self.channels), directions(self.rivals.clone(), self.channels));
         for (index, frame) in fresh.iter().enumerate() {
             // The first frames overlap those that the rivals were made from.
             self.hear(playable, frame, (index >= 2).then_some([&own, &rivals]));
@@ -110,7 +121,7 @@ impl MovementDetector {
                 // The length of the traceless part of x xᴴ.
                 let (size, length) = (bins.size(), ((bins.size() - bins.channels()) as f32).sqrt());
                 let mut sums = [simd.splat(0.0); MAX_SOURCES + 2];
-                for at in simd.steps(playable.long_bands.covered_bins().next_multiple_of(16)) {
+                for at in simd.steps(playable.long_bands.covered_bins().next_multiple_of(16).min(BINS)) {
                     let (mask, level) = (simd.load(&self.mask[0], at), bins.observe_at_unit_power(&frame.spectra, at));
                     let (outer, weight) = (bins.observed_outer(), mask * mask * mask * mask * level.sqrt());
                     for (part, &value) in outer.iter().enumerate() {
@@ -136,8 +147,8 @@ impl MovementDetector {
 }
 
 /// Each H's direction: its traceless part at unit length. Two directions agree by their product's trace.
-fn directions(spatial: &Rows, channels: usize) -> Rows {
-    let (mut rows, size) = (spatial.clone(), channels * channels);
+fn directions(mut rows: Rows, channels: usize) -> Rows {
+    let size = channels * channels;
     dispatch!(|simd| for first in (0..rows.count()).step_by(size) {
         for at in simd.steps(rows.width()) {
             let (mut trace, mut length) = (simd.splat(1e-30), simd.splat(1e-6));

@@ -16,6 +16,7 @@ use crate::separator::variances::Variances;
 use crate::signal::TINY;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, WIDEST};
+use crate::signal::steps::Steps;
 use crate::signal::transform::WindowSize;
 use crate::spatial::gaussian::for_channels;
 use crate::spatial::matrix::{self, MAX_COORDINATES};
@@ -53,7 +54,8 @@ pub(super) struct Places {
 
 impl Places {
     pub(super) fn new(model: &PresetModel, format: Format) -> Self {
-        let is_unplaced = |source: &crate::Source| source.spatial.is_none() && source.kind != SourceKind::Empty;
+        let is_unplaced =
+            |source: &crate::Source| source.spatial_for(format.channels).is_none() && source.kind != SourceKind::Empty;
         let search = |source: usize| {
             if model.sources.get(source).is_some_and(is_unplaced) { SEARCH_SECONDS } else { 0.0 }
         };
@@ -75,20 +77,34 @@ impl Places {
         self.search_seconds.iter().all(|&seconds| seconds <= 0.0)
     }
 
-    /// Says whether it changed any source's H.
-    pub(super) fn round(&mut self, model: &mut PresetModel, playable: &Playable, fresh: Vec<AnalysedFrame>) -> bool {
+    /// Whether no source is searched for, or seems to be moving.
+    pub(super) fn are_at_rest(&self) -> bool {
+        self.are_known() && self.movement.is_calm()
+    }
+
+    /// Says whether it changed any source's H. `rounds` is the number since the last that it heard.
+    pub(super) fn round(
+        &mut self,
+        model: &mut PresetModel,
+        playable: &Playable,
+        fresh: Vec<AnalysedFrame>,
+        rounds: usize,
+    ) -> bool {
         let (sources, seconds) = (model.sources.len(), fresh.len() as f32 * HOP_SECONDS);
         let mut spatial = playable.spatial.clone().unwrap_or_else(|| spatial_rows(model, self.format));
         let (channels, size) = (self.format.channels, self.format.channels.pow(2));
-        let moved = self.movement.round(playable, &spatial, &fresh);
+        let moved = self.movement.round(playable, &spatial, &fresh, rounds);
         self.frames.extend(fresh);
         let mut memory = frames_in(MEMORY_SECONDS);
         let mut changed = [false; MAX_SOURCES];
         for source in (0..sources).filter(|&source| moved[source] && !model.sources[source].anchored) {
             self.search_seconds[source] = SEARCH_SECONDS;
             memory = frames_in(KEPT_SECONDS);
-            (0..size).for_each(|part| spatial[size * source + part].fill(f32::from(part < channels)));
-            changed[source] = true;
+            // Beyond stereo the microphones are close ones, and a source stays nearest to its own.
+            if channels == 2 {
+                (0..size).for_each(|part| spatial[size * source + part].fill(f32::from(part < channels)));
+                changed[source] = true;
+            }
         }
         self.frames.drain(..self.frames.len().saturating_sub(memory));
 
@@ -99,6 +115,7 @@ impl Places {
         // The work is bounded: few frames are fitted several times over, and many in alternate rounds.
         let budget = frames_in(BUDGET_SECONDS);
         let passes = match budget / self.frames.len().max(1) {
+            _ if channels > 2 => usize::from(self.rounds.is_multiple_of(size / 2)),
             0 => self.rounds % 2,
             passes => passes.min(MOST_PASSES),
         };
@@ -124,7 +141,14 @@ impl Places {
         let (mut typical, mut images) = (Rows::zeros(1, width), Rows::zeros(2 * channels * sources, width));
         let estimate = |frame: &AnalysedFrame| {
             typical.add(&frame.spectra.power);
-            self.variances.estimate(playable, &frame.spectra, spatial, frame.estimate(), 0.0, &mut images);
+            self.variances.estimate(
+                playable,
+                (&frame.spectra, spatial),
+                frame.estimate(),
+                0.0,
+                &mut images,
+                &mut Steps::at_once(),
+            );
             self.variances.values.clone()
         };
         let variances: Vec<Rows> = self.frames.iter().map(estimate).collect();

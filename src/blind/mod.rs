@@ -44,7 +44,7 @@ use crate::{Audio, Error, Progress};
 
 /// The name of the source with this index: `source-1`, `source-2`, ...
 pub fn source_name(index: usize) -> String {
-    format!("source-{}", index + 1)
+    crate::model::source::numbered_name(index)
 }
 
 /// Finds the sources in `mixture` and returns each one's sound, numbered from the left. They have

@@ -7,7 +7,7 @@ use ndarray::{Array2, Array3};
 use super::factors::Factors;
 use super::methods::Updates;
 use super::render::Renderer;
-use super::spectra::{Analysis, Spectra, mean_square};
+use super::spectra::{Analysis, Spectra};
 use super::start::{self, Trials};
 use super::sweep::Sweeper;
 use super::{Excerpts, Filter, Method, Options, Spatial, Start, grouping};
@@ -47,7 +47,7 @@ impl Model {
         let mut audio = excerpts(audio, &job)?;
         let (format, mut random) = (audio.format(), fastrand::Rng::with_seed(options.seed));
         let mut warnings = Vec::new();
-        let only_channel = only_channel(&audio, &job)?;
+        let only_channel = (audio.unshared_power() <= LEAST_DIFFERENCE).then(|| audio.loudest_channel());
         if let Some(channel) = only_channel {
             audio.channels = vec![audio.channels.swap_remove(channel)];
             let cause = match (audio.frames(), format.channels) {
@@ -169,19 +169,6 @@ pub(super) fn excerpts(audio: &Audio, job: &Job) -> Result<Audio, Error> {
         excerpts.push(&block)?;
     }
     Ok(excerpts.finish())
-}
-
-/// The loudest channel, if the others are multiples of it.
-fn only_channel(audio: &Audio, job: &Job) -> Result<Option<usize>, Error> {
-    let channels = &audio.channels;
-    let powers = job.map(channels.len(), |m| mean_square(&channels[m..=m]))?;
-    let loudest = (0..channels.len()).max_by(|&a, &b| powers[a].total_cmp(&powers[b])).unwrap_or(0);
-    let explained = job.map(channels.len(), |m| {
-        let products = channels[m].iter().zip(&channels[loudest]).map(|(&a, &b)| f64::from(a) * f64::from(b));
-        (products.sum::<f64>() / audio.frames().max(1) as f64).powi(2) / powers[loudest].max(f64::MIN_POSITIVE)
-    })?;
-    let (total, explained): (f64, f64) = (powers.iter().sum(), explained.iter().sum());
-    Ok((total - explained <= LEAST_DIFFERENCE * total).then_some(loudest))
 }
 
 /// Settles which source each component belongs to.

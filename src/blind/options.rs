@@ -102,6 +102,11 @@ impl Options {
         within("the window's length in ms", self.window_ms, WINDOW_MS)
     }
 
+    /// Whether nothing but the seed was chosen, so that talk can be parted by its turns rather than by NMF.
+    pub fn may_go_by_turns(&self) -> bool {
+        *self == Self { seed: self.seed, ..Self::new(self.sources) }
+    }
+
     pub(super) fn is_sawada(&self) -> bool {
         matches!(self.method, Method::SawadaIs | Method::SawadaEu)
     }

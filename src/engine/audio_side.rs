@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
 
 use super::Controller;
 use super::link::{AudioEnds, Note};
 use super::remix::Remix;
-use super::telemetry::{SpectrogramFeed, peak};
+use super::telemetry::SpectrogramFeed;
+use crate::presence::turns::Turns;
 use crate::separator::Separator;
+use crate::signal::kernels::peak;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
 use crate::{Format, Latency, MAX_SOURCES, Settings};
@@ -54,7 +55,7 @@ pub struct Engine {
     /// What the worker was last told, if anything.
     capture_told: Option<Option<usize>>,
     samples_captured: usize,
-    /// This hop of the teacher, in up to two channels.
+    /// This hop of the teacher. One with more channels than this has room for is mixed to mono.
     teacher: Rows,
 }
 
@@ -117,7 +118,7 @@ impl Engine {
             capture: None,
             capture_told: None,
             samples_captured: 0,
-            teacher: Rows::zeros(2, Latency::Studio.timing(format.sample_rate).hop),
+            teacher: Rows::zeros(format.channels.max(2), Latency::Studio.timing(format.sample_rate).hop),
         };
         engine.set_settings(settings);
         engine
@@ -147,6 +148,12 @@ impl Engine {
             (self.capture, self.samples_captured) = (source, 0);
             self.tell_capture();
         }
+    }
+
+    /// Tells it who talks when, from a [`Survey`](crate::offline::Survey) of the recording that it has played since
+    /// it was made or [cleared](Self::clear). Returns the turns that it had, so that they can be freed elsewhere.
+    pub fn set_turns(&mut self, turns: Option<Turns>) -> Option<Turns> {
+        std::mem::replace(&mut self.separator.turns, turns)
     }
 
     /// The exact delay of the output.
@@ -185,7 +192,9 @@ impl Engine {
         mut output: impl FnMut(Chunk<'_>),
     ) {
         let frames = input.iter().map(|channel| channel.as_ref().len()).min().unwrap_or(0);
-        self.take_models();
+        if self.ends.changes.updated() || !self.separator.is_working() {
+            self.take_models();
+        }
         let mut done = 0;
         while done < frames {
             let range = done..frames.min(done + self.separator.room());
@@ -194,6 +203,7 @@ impl Engine {
             if self.capture.is_some() {
                 self.hear_teacher(teacher, range.clone(), place.clone());
             }
+            self.work(self.separator.share_due());
             without_denormals(|| self.remix.mix(&self.separator, place.clone()));
             output(Chunk { engine: self, range, place });
             if self.separator.room() == 0 {
@@ -203,7 +213,7 @@ impl Engine {
     }
 
     fn hear_teacher(&mut self, teacher: &[impl AsRef<[f32]>], range: Range<usize>, place: Range<usize>) {
-        let channels = if teacher.len() == 2 { 2 } else { 1 };
+        let channels = if teacher.len() == 2 || teacher.len() == self.format.channels { teacher.len() } else { 1 };
         if channels != self.teacher.count() {
             self.teacher.reshape(channels, self.teacher.width());
         }
@@ -239,15 +249,25 @@ impl Engine {
         }
         self.take_models();
 
-        let (shared, model, start) = (self.controller.shared(), self.ends.model(self.epoch), Instant::now());
+        let (shared, model) = (self.controller.shared(), self.ends.model(self.epoch));
         let audition = Some(shared.audition.load(Relaxed)).filter(|&basis| basis < model.basis_count());
         self.remix.set_auditioning(audition.is_some());
-        self.separator.advance(model, audition);
-        self.spectrogram.push(&shared.telemetry, &self.separator, model, hop_seconds);
-        shared.telemetry.time(start.elapsed().as_secs_f32() / hop_seconds, hop_seconds);
+        self.separator.advance(audition);
+        self.work(self.separator.share_due());
+    }
+
+    /// Works until that share of the frame is done.
+    fn work(&mut self, share: f32) {
+        let (telemetry, model) = (&self.controller.shared().telemetry, self.ends.model(self.epoch));
+        if self.separator.is_working() && without_denormals(|| self.separator.work(model, share)) {
+            let hop_seconds = self.separator.timing().hop as f32 / self.format.sample_rate as f32;
+            self.spectrogram.push(telemetry, &self.separator, model, hop_seconds);
+            telemetry.time(self.separator.steps.seconds() / hop_seconds, hop_seconds);
+        }
     }
 
     fn take_models(&mut self) {
+        self.work(1.0);
         self.ends.changes.update();
         if !self.awaiting {
             self.ends.results.update();
@@ -294,6 +314,7 @@ impl Engine {
             has_input: false,
             teacher_channels: 0,
             adapt: false,
+            has_turns: self.separator.turns.is_some(),
             capture,
             epoch: self.epoch,
             round: None,

@@ -234,6 +234,12 @@ impl Controller {
         Ok(())
     }
 
+    /// Makes the next lesson start a new preset, whose other sources are still to be taught. Until then the model
+    /// stays, and [`cancel`](Self::cancel) takes this back.
+    pub fn start_afresh(&self) {
+        self.shared().lock().starts_afresh = true;
+    }
+
     /// Listens to the input for up to two minutes, then finds sources in it blindly and makes them
     /// the model.
     pub fn discover(&self, sources: usize, listen_seconds: f32) -> Result<(), Error> {

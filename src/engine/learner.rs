@@ -9,9 +9,10 @@ use thread_priority::{ThreadPriority, set_current_thread_priority};
 
 use super::state::{Shared, State, Task, name_for};
 use super::{Activity, Tuning};
+use crate::learn::Prepared;
 use crate::model::PresetModel;
 use crate::model::source::unused_name;
-use crate::{Learned, Lesson, Pace, Preset};
+use crate::{Learned, Lesson, MIN_SOURCES, Pace, Preset};
 
 /// On a scale where an ordinary thread has about 50.
 const PRIORITY: u8 = 30;
@@ -59,9 +60,7 @@ impl Learner {
                 }
                 thread.run();
             };
-            let work = || {
-                rayon::ThreadPoolBuilder::new().build_scoped(in_pool, |pool| pool.install(|| while step(&shared) {}))
-            };
+            let work = || rayon::ThreadPoolBuilder::new().build_scoped(in_pool, |pool| pool.install(|| learn(&shared)));
             if !matches!(catch_unwind(AssertUnwindSafe(work)), Ok(Ok(()))) {
                 give_up(&shared);
             }
@@ -81,29 +80,38 @@ fn give_up(shared: &Shared) {
     shared.progressed.notify_all();
 }
 
-/// Does the next piece of work, and says whether there was any. Quick models come before tuning.
-fn step(shared: &Shared) -> bool {
-    let mut state = shared.lock();
-    let (lesson, structure, preset) = (state.lesson(), state.structure, state.taught.clone());
-    match (state.tasks.front().cloned(), state.tuning.as_ref().map(|tuning| tuning.source)) {
-        (Some(task), _) => {
-            drop(state);
-            run_task(shared, &task, lesson, &preset, structure);
-        }
-        (None, Some(source)) => {
-            drop(state);
-            tune(shared, source, &lesson, structure);
-        }
-        (None, None) => {
-            (state.learning, state.learner_is_running) = (Activity::Idle, false);
-            shared.progressed.notify_all();
-            return false;
+/// Works until there is nothing left. Quick models come before tuning.
+fn learn(shared: &Shared) {
+    // What the last quick model was made from, and the structure that it gave the preset.
+    let mut last: Option<(u64, Prepared)> = None;
+    loop {
+        let mut state = shared.lock();
+        let (mut lesson, structure, preset) = (state.lesson(), state.structure, state.taught.clone());
+        match (state.tasks.front().cloned(), state.tuning.as_ref().map(|tuning| tuning.source)) {
+            (Some(task), _) => {
+                drop(state);
+                last = run_task(shared, &task, lesson, &preset, structure);
+            }
+            (None, Some(source)) => {
+                drop(state);
+                lesson.prepared = last.take().filter(|last| last.0 == structure).unwrap_or_default().1;
+                tune(shared, source, &lesson, structure);
+            }
+            (None, None) => {
+                (state.learning, state.learner_is_running) = (Activity::Idle, false);
+                return shared.progressed.notify_all();
+            }
         }
     }
-    true
 }
 
-fn run_task(shared: &Shared, task: &Arc<Task>, mut lesson: Lesson, preset: &Preset, structure: u64) {
+fn run_task(
+    shared: &Shared,
+    task: &Arc<Task>,
+    mut lesson: Lesson,
+    preset: &Preset,
+    structure: u64,
+) -> Option<(u64, Prepared)> {
     let is_wanted = |state: &State| {
         state.structure == structure && state.tasks.front().is_some_and(|first| Arc::ptr_eq(first, task))
     };
@@ -116,9 +124,16 @@ fn run_task(shared: &Shared, task: &Arc<Task>, mut lesson: Lesson, preset: &Pres
         ControlFlow::Continue(())
     };
     let result = match &**task {
-        Task::Teach { source, example } => {
-            lesson.teach(&name_for(preset, *source), example.clone()).and_then(|()| lesson.quick_with(&mut progress))
+        Task::Teach { source, example, starts_afresh: true } => {
+            let name = |source: usize| format!("source {}", source + 1);
+            lesson = lesson.emptied((0..MIN_SOURCES.max(source + 1)).map(name));
+            lesson
+                .teach_with(&name(*source), example.clone(), &mut progress)
+                .and_then(|()| lesson.quick_with(&mut progress))
         }
+        Task::Teach { source, example, .. } => lesson
+            .teach_with(&name_for(preset, *source), example.clone(), &mut progress)
+            .and_then(|()| lesson.quick_with(&mut progress)),
         Task::AddRest => lesson.add_rest().and_then(|()| lesson.quick_with(&mut progress)),
         Task::Discover { sources, mixture } => {
             crate::blind::learn(mixture, &crate::blind::Options::new(*sources), &mut progress)
@@ -128,7 +143,7 @@ fn run_task(shared: &Shared, task: &Arc<Task>, mut lesson: Lesson, preset: &Pres
     let state = &mut *shared.lock();
     // A task that was only outdated stays in the queue, and runs again on the new model.
     if !is_wanted(state) {
-        return;
+        return None;
     }
     state.tasks.pop_front();
     match (result, state.activity_of(task, 0.0)) {
@@ -138,7 +153,11 @@ fn run_task(shared: &Shared, task: &Arc<Task>, mut lesson: Lesson, preset: &Pres
             // Lessons in a row are tuned together, so the last finished model is the one before the first.
             let earlier = state.tuning.take().map_or_else(|| state.taught.clone(), |tuning| tuning.earlier);
             (state.tuning, state.whole_examples) = (Some(Tuning { source, earlier }), lesson.whole_examples());
+            if matches!(**task, Task::Teach { starts_afresh: true, .. }) {
+                state.taught = learned.preset.clone();
+            }
             adopt(shared, state, learned);
+            return Some((state.structure, lesson.prepared));
         }
         (Ok(learned), _) => {
             state.remember_for_undo();
@@ -146,6 +165,7 @@ fn run_task(shared: &Shared, task: &Arc<Task>, mut lesson: Lesson, preset: &Pres
             shared.replace(state, learned.preset);
         }
     }
+    None
 }
 
 fn tune(shared: &Shared, source: usize, lesson: &Lesson, structure: u64) {

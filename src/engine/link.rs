@@ -18,6 +18,8 @@ pub(super) struct Note {
     pub(super) has_input: bool,
     pub(super) teacher_channels: usize,
     pub(super) adapt: bool,
+    /// Whether the engine was told who talks when.
+    pub(super) has_turns: bool,
     pub(super) capture: Option<usize>,
     /// Rises each time adaptation restarts.
     pub(super) epoch: u64,
@@ -66,7 +68,8 @@ pub(super) struct Outlet {
 
 pub(super) fn connect(format: Format, engine: u64, first: Delivery) -> (AudioEnds, Inlet, Outlet) {
     let (notes, note_reader) = resident_ring(BACKLOG_SECONDS * MOST_NOTES_A_SECOND);
-    let (samples, sample_reader) = resident_ring(BACKLOG_SECONDS * format.sample_rate as usize * (format.channels + 2));
+    let (samples, sample_reader) =
+        resident_ring(BACKLOG_SECONDS * format.sample_rate as usize * (format.channels + format.channels.max(2)));
     let (change_writer, changes) = triple_buffer::triple_buffer(&first);
     let (result_writer, results) = triple_buffer::triple_buffer(&first);
     (

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::separator::Separator;
-use crate::separator::framing::AUDITION;
+use crate::separator::overlap_add::AUDITION;
 use crate::signal::rows::Rows;
 use crate::{Format, Latency, MAX_SOURCES};
 

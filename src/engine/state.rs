@@ -39,7 +39,7 @@ pub(super) enum Recording {
 
 /// Work for the learner.
 pub(super) enum Task {
-    Teach { source: usize, example: Example },
+    Teach { source: usize, example: Example, starts_afresh: bool },
     AddRest,
     Discover { sources: usize, mixture: Audio },
 }
@@ -63,6 +63,8 @@ pub(super) struct State {
     pub(super) message: Option<String>,
 
     pub(super) recording: Option<Recording>,
+    /// Whether the next example starts a new preset.
+    pub(super) starts_afresh: bool,
     /// What the learner has yet to finish. It works on the first.
     pub(super) tasks: VecDeque<Arc<Task>>,
     /// Set while `taught` is a quick model that is still to be tuned.
@@ -92,6 +94,7 @@ impl Shared {
             columns: None,
             message: None,
             recording: None,
+            starts_afresh: false,
             tasks: VecDeque::new(),
             tuning: None,
             learning: Activity::Idle,
@@ -152,6 +155,7 @@ impl Shared {
     pub(super) fn cancel(&self, state: &mut State) {
         self.listening.store(false, Relaxed);
         state.tasks.clear();
+        state.starts_afresh = false;
         (state.recording, state.tuning, state.learning) = (None, None, Activity::Idle);
     }
 }
@@ -179,22 +183,28 @@ impl State {
     }
 
     pub(super) fn delivery(&self, format: Format, epoch: Option<u64>) -> Delivery {
-        let playable = |preset: &Preset| Arc::new(Playable::new(&preset.0, format));
+        let latest = self.outlet.as_ref().filter(|outlet| outlet.format == format).map(|outlet| &outlet.latest);
+        let playable = |earlier: Option<&Arc<Playable>>, preset: &Preset| {
+            Arc::new(Playable::after(earlier.map(Arc::as_ref), &preset.0, format))
+        };
+        let taught = playable(latest.map(|latest| &latest.taught), &self.taught);
+        let playing = latest.and_then(|latest| latest.adapted.as_ref()).map_or(&taught, |(_, model)| model);
         let epoch = epoch.filter(|_| !Arc::ptr_eq(&self.taught.0, &self.adapted.0));
         Delivery {
             generation: self.generation,
-            taught: playable(&self.taught),
-            adapted: epoch.map(|epoch| (epoch, playable(&self.adapted))),
+            adapted: epoch.map(|epoch| (epoch, playable(Some(playing), &self.adapted))),
+            taught,
         }
     }
 
     /// Sends the models to the audio side, which plays them from its next frame.
     pub(super) fn publish(&mut self) {
         self.generation += 1;
-        if let Some(mut outlet) = self.outlet.take() {
-            outlet.latest = self.delivery(outlet.format, outlet.latest.adapted.as_ref().map(|(epoch, _)| *epoch));
-            outlet.changes.write(outlet.latest.clone());
-            self.outlet = Some(outlet);
+        let epoch = |outlet: &Outlet| outlet.latest.adapted.as_ref().map(|(epoch, _)| *epoch);
+        let delivery = self.outlet.as_ref().map(|outlet| self.delivery(outlet.format, epoch(outlet)));
+        if let (Some(outlet), Some(delivery)) = (&mut self.outlet, delivery) {
+            outlet.changes.write(delivery.clone());
+            outlet.latest = delivery;
         }
     }
 
@@ -205,6 +215,7 @@ impl State {
     }
 
     pub(super) fn enqueue_example(&mut self, source: usize, example: Example) -> Result<(), Error> {
+        let starts_afresh = std::mem::take(&mut self.starts_afresh);
         if source >= MAX_SOURCES {
             return Err(Error::SourceCount(source.saturating_add(1)));
         }
@@ -219,7 +230,7 @@ impl State {
                 "the example was too short to learn from; play the sound for several seconds".into(),
             ));
         }
-        self.enqueue(Task::Teach { source, example });
+        self.enqueue(Task::Teach { source, example, starts_afresh });
         Ok(())
     }
 

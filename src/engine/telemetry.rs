@@ -11,6 +11,7 @@ use crate::MAX_SOURCES;
 use crate::model::MAX_BASES;
 use crate::separator::Separator;
 use crate::separator::playable::Playable;
+use crate::signal::kernels::peak;
 use crate::signal::transform::WindowSize;
 
 /// How long a level takes to fall to 37%.
@@ -58,11 +59,6 @@ impl Telemetry {
         let before = self.cpu_load.load(Relaxed);
         self.cpu_load.store(before + (load.min(1.0) - before) * 2.0 * hop_seconds, Relaxed);
     }
-}
-
-pub(super) fn peak(samples: &[f32]) -> f32 {
-    // The bits of non-negative floats sort as the floats do, and integer maxima vectorise.
-    f32::from_bits(samples.iter().fold(0, |peak, sample| peak.max(sample.abs().to_bits())))
 }
 
 /// Makes the spectrogram's columns and the bases' activity.

@@ -127,7 +127,8 @@ impl Worker {
             let (key, model) = ([inlet.engine, note.epoch, state.fresh_starts], state.adapted.clone());
             drop(state);
             self.adapter.take_if(|(own, _)| *own != key);
-            let (_, adapter) = self.adapter.get_or_insert_with(|| (key, Adapter::new(&model.0, format)));
+            let (_, adapter) =
+                self.adapter.get_or_insert_with(|| (key, Adapter::new(&model.0, format, !note.has_turns)));
             input.iter().enumerate().for_each(|(channel, samples)| adapter.push(channel, samples));
         }
     }
@@ -160,7 +161,7 @@ impl Worker {
         let playing =
             delivery.adapted.as_ref().filter(|(own, _)| *own == epoch).map_or(&delivery.taught, |(_, model)| model);
         let model = without_denormals(|| adapter.round(&taught.0, &adapted.0, playing))?;
-        delivery.adapted = Some((epoch, Arc::new(Playable::new(&model, inlet.format))));
+        delivery.adapted = Some((epoch, Arc::new(Playable::after(Some(playing), &model, inlet.format))));
 
         let mut state = self.shared.lock();
         // An edit that came in the meantime wins.

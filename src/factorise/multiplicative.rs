@@ -53,8 +53,8 @@ impl<'a> Updates<'a> {
 
 fn cut_into_tiles(data: ArrayView2<f32>) -> Vec<Rows> {
     let tile = |columns: ArrayView2<f32>| {
-        let mut tile = Rows::zeros(columns.nrows(), TILE);
-        tile.view_mut().slice_mut(s![.., ..columns.ncols()]).assign(&columns);
+        let mut tile = Rows::zeros(columns.nrows().next_multiple_of(PANEL), TILE);
+        tile.view_mut().slice_mut(s![..columns.nrows(), ..columns.ncols()]).assign(&columns);
         tile
     };
     Vec::from_iter(data.axis_chunks_iter(Axis(1), TILE)).into_par_iter().map(tile).collect()
@@ -85,12 +85,15 @@ fn update(
         }
         let mut later = tile.flat().chunks(STRIP * TILE).skip(1);
         for (data, (strip, transposed)) in tile.flat().chunks(STRIP * TILE).zip(&strips) {
-            strip.multiply::<false>(values.flat(), model.flat_mut(), later.next().unwrap_or_default());
-            beta.split(data, &mut model.flat_mut()[..data.len()], &mut positive.flat_mut()[..data.len()]);
-            transposed.multiply::<true>(model.flat(), numerators.flat_mut(), &[]);
-            if !beta.is_kl() {
+            let upcoming = later.next().unwrap_or_default();
+            if beta.is_kl() {
+                strip.divide(data, beta.floor(), values.flat(), model.flat_mut(), upcoming);
+            } else {
+                strip.multiply::<false>(values.flat(), model.flat_mut(), upcoming);
+                beta.split(data, &mut model.flat_mut()[..data.len()], &mut positive.flat_mut()[..data.len()]);
                 transposed.multiply::<true>(positive.flat(), denominators.flat_mut(), &[]);
             }
+            transposed.multiply::<true>(model.flat(), numerators.flat_mut(), &[]);
         }
         if let Some(sparsity) = sparsity {
             sparsity.add_gradient(values.flat(), denominators.flat_mut());

@@ -12,6 +12,14 @@ pub(super) const TILE: usize = 48;
 /// The left operand's rows are interleaved in groups of this many.
 pub(super) const PANEL: usize = 8;
 
+/// What becomes of a block's sums.
+#[derive(Clone, Copy)]
+enum Finish<'a> {
+    Store,
+    Add,
+    Divide(&'a [[f32; TILE]; PANEL], f32),
+}
+
 /// A left operand. Its rows are padded with zeros to whole panels.
 pub(super) struct Panels {
     values: Vec<[f32; PANEL]>,
@@ -43,7 +51,19 @@ impl Panels {
         let mut shares = upcoming.chunks(upcoming.len().div_ceil(blocks.len()).max(1));
         dispatch!(|simd| for (panel, out) in self.values.chunks_exact(self.columns).zip(blocks) {
             prefetch(shares.next().unwrap_or_default());
-            multiply_panel::<_, ADD>(simd, panel, right, out);
+            multiply_panel(simd, panel, right, out, if ADD { Finish::Add } else { Finish::Store });
+        });
+    }
+
+    /// `out = data / max(self · right, floor)`: the KL update's ratio, with a model that never leaves the registers.
+    /// `data` has the padded rows too.
+    pub(super) fn divide(&self, data: &[f32], floor: f32, right: &[f32], out: &mut [f32], upcoming: &[f32]) {
+        let (right, data) = (right.as_chunks().0, data.as_chunks::<TILE>().0.as_chunks::<PANEL>().0);
+        let blocks = out.as_chunks_mut::<TILE>().0.as_chunks_mut::<PANEL>().0;
+        let mut shares = upcoming.chunks(upcoming.len().div_ceil(blocks.len()).max(1));
+        dispatch!(|simd| for ((panel, data), out) in self.values.chunks_exact(self.columns).zip(data).zip(blocks) {
+            prefetch(shares.next().unwrap_or_default());
+            multiply_panel(simd, panel, right, out, Finish::Divide(data, floor));
         });
     }
 }
@@ -59,30 +79,32 @@ fn prefetch(_values: &[f32]) {
 }
 
 #[inline(always)]
-fn multiply_panel<S: Simd, const ADD: bool>(
+fn multiply_panel<S: Simd>(
     simd: S,
     panel: &[[f32; PANEL]],
     right: &[[f32; TILE]],
     out: &mut [[f32; TILE]; PANEL],
+    finish: Finish,
 ) {
     for column in (0..TILE / (3 * S::F32_LANES)).map(|index| index * 3 * S::F32_LANES) {
         if S::REGISTER_COUNT >= 32 {
-            multiply_block::<S, ADD, 0, PANEL>(simd, panel, right, out, column);
+            multiply_block::<S, 0, PANEL>(simd, panel, right, out, column, finish);
         } else {
-            multiply_block::<S, ADD, 0, 4>(simd, panel, right, out, column);
-            multiply_block::<S, ADD, 4, 4>(simd, panel, right, out, column);
+            multiply_block::<S, 0, 4>(simd, panel, right, out, column, finish);
+            multiply_block::<S, 4, 4>(simd, panel, right, out, column, finish);
         }
     }
 }
 
 /// Three vectors of `ROWS` rows, whose sums stay in registers.
 #[inline(always)]
-fn multiply_block<S: Simd, const ADD: bool, const FIRST: usize, const ROWS: usize>(
+fn multiply_block<S: Simd, const FIRST: usize, const ROWS: usize>(
     simd: S,
     panel: &[[f32; PANEL]],
     right: &[[f32; TILE]],
     out: &mut [[f32; TILE]; PANEL],
     column: usize,
+    finish: Finish,
 ) {
     let places = [column, column + S::F32_LANES, column + 2 * S::F32_LANES];
     let mut sums = [[simd.splat(0.0); 3]; ROWS];
@@ -97,10 +119,13 @@ fn multiply_block<S: Simd, const ADD: bool, const FIRST: usize, const ROWS: usiz
     }
     for row in 0..ROWS {
         for place in 0..3 {
-            if ADD {
-                sums[row][place].add_to(&mut out[FIRST + row], places[place]);
-            } else {
-                sums[row][place].store(&mut out[FIRST + row], places[place]);
+            let (sum, out, at) = (sums[row][place], &mut out[FIRST + row], places[place]);
+            match finish {
+                Finish::Store => sum.store(out, at),
+                Finish::Add => sum.add_to(out, at),
+                Finish::Divide(data, floor) => {
+                    (simd.load(&data[FIRST + row], at) / sum.max(simd.splat(floor))).store(out, at)
+                }
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use crate::audio::playable;
 use crate::signal::resample::resample;
-use crate::{Audio, Error, Format};
+use crate::{Audio, Error, Format, Source};
 
 const PIECE_SECONDS: usize = 2;
 const MAX_PIECES: usize = 60;
@@ -24,7 +24,7 @@ struct Piece {
 
 /// Audio of one sound alone, to teach it with.
 ///
-/// Any amount can be pushed. Past two minutes it keeps a random choice of passages that favours the
+/// Any amount can be pushed. Past two minutes (less with over four channels) it keeps a random choice of passages that favours the
 /// loud ones, so an hour of a talker's own track teaches the talker and not the pauses.
 #[derive(Clone, Default)]
 pub struct Example {
@@ -50,11 +50,21 @@ impl Example {
         Self::default()
     }
 
+    /// What a source keeps of its example, to which more can be added.
+    pub fn kept_by(source: &Source) -> Self {
+        let mut example = Self::new();
+        if let Some(audio) = source.example.as_ref().map(|stored| stored.decode()) {
+            let _ = example.push(audio.sample_rate, &audio.channels);
+            example.begin_recording();
+        }
+        example
+    }
+
     /// Appends a block, one slice for each channel. A change of rate or channels begins a new
-    /// recording. More than two channels are mixed to one.
+    /// recording.
     pub fn push(&mut self, sample_rate: u32, channels: &[impl AsRef<[f32]>]) -> Result<(), Error> {
-        Format { sample_rate, channels: channels.len() }.check()?;
-        let format = Format { sample_rate, channels: if channels.len() == 2 { 2 } else { 1 } };
+        let format = Format { sample_rate, channels: channels.len() };
+        format.check()?;
         if self.open.as_ref().is_some_and(|open| open.format() != format) {
             self.begin_recording();
         }
@@ -65,11 +75,9 @@ impl Example {
                 self.open.get_or_insert_with(|| Audio { sample_rate, channels: vec![Vec::new(); format.channels] });
             let start = open.frames();
             let count = (frames - done).min(piece_frames - start);
-            for (index, channel) in channels.iter().enumerate() {
-                let (sum, samples) =
-                    (&mut open.channels[index % format.channels], &channel.as_ref()[done..done + count]);
-                sum.resize(start + count, 0.0);
-                sum[start..].iter_mut().zip(samples).for_each(|(slot, &sample)| *slot += playable(sample));
+            for (kept, channel) in open.channels.iter_mut().zip(channels) {
+                let samples = &channel.as_ref()[done..done + count];
+                kept.extend(samples.iter().map(|&sample| playable(sample)));
                 let is_flat_top = |run: &&[f32]| run[0].abs() >= 0.98 && run[0] == run[1] && run[1] == run[2];
                 self.peak = samples.iter().fold(self.peak, |peak, &sample| peak.max(playable(sample).abs()));
                 self.clipped += samples.windows(3).filter(is_flat_top).count() as u64;
@@ -116,8 +124,9 @@ impl Example {
         self.pieces_seen += 1;
         // Weighted reservoir sampling. The draw depends on the count alone, so it repeats.
         let priority = fastrand::Rng::with_seed(self.pieces_seen).f32().max(1e-9).ln() / mean_power([&audio]).sqrt();
+        let most = MAX_PIECES * 4 / audio.channels.len().max(4);
         self.kept.push(Piece { audio, recording: self.recording, priority });
-        if self.kept.len() > MAX_PIECES {
+        if self.kept.len() > most {
             // The recording with the most pieces gives one up, so a quiet file is not crowded out.
             let count = |piece: &Piece| self.kept.iter().filter(|other| other.recording == piece.recording).count();
             let order = |a: &Piece, b: &Piece| count(b).cmp(&count(a)).then(a.priority.total_cmp(&b.priority));
@@ -129,6 +138,11 @@ impl Example {
     /// All that was kept, at one rate and at unit power. `None` if it is silent.
     pub(crate) fn into_audio(mut self) -> Option<Audio> {
         self.close_piece();
+        let widest = self.kept.iter().map(|piece| piece.audio.channels.len()).max()?;
+        if self.kept.iter().any(|piece| piece.audio.channels.len() != widest) {
+            // They were not made with one set of microphones.
+            self.kept = self.kept.into_iter().map(|piece| Piece { audio: piece.audio.narrowed(), ..piece }).collect();
+        }
         let sample_rate = self.kept.iter().map(|piece| piece.audio.sample_rate).min()?.min(HIGHEST_RATE);
         let mut channels = vec![Vec::new(); self.kept.iter().map(|piece| piece.audio.channels.len()).max()?];
         for pieces in self.kept.chunk_by(|a, b| a.recording == b.recording) {

@@ -92,6 +92,20 @@ impl Material {
         varied(takes, 0.0, if fixity > FIXED_PITCH { NOTE_SPEEDS } else { VOICE_SPEEDS }, 0.5)
     }
 
+    /// One voice, from a recording at unit power.
+    pub(super) fn of_voice(take: Audio) -> Self {
+        let (takes, speed_range) = (vec![long_enough(take)], VOICE_SPEEDS);
+        Self {
+            takes,
+            first_share: 0.0,
+            speed_range,
+            tone_range_db: 0.5,
+            is_rest: false,
+            is_steady: false,
+            is_followed: false,
+        }
+    }
+
     pub(super) fn has_fixed_pitch(&self) -> bool {
         self.speed_range == NOTE_SPEEDS
     }

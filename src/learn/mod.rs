@@ -1,28 +1,39 @@
 //! Learning a preset from examples: a quick model first, then one tuned for separation.
 
+mod clear_talk;
 mod example;
 mod gradient;
 mod lags;
 mod material;
 mod pass;
+mod prior_check;
 mod quick;
 mod remix;
+mod retune;
 mod stand_in;
 mod trainer;
 mod tune;
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::job::Job;
 use crate::model::source::{same_name, unused_name};
 use crate::model::stored_example::StoredExample;
+use crate::presence::speech::{is_speech, may_be_speech};
+use crate::presence::voice::Voice;
 use crate::{Audio, Error, MAX_SOURCES, MIN_SOURCES, Preset, Progress, Source, SourceKind, Training};
+pub(crate) use clear_talk::ClearTalk;
 pub use example::Example;
+use material::Material;
+pub(crate) use retune::Retuner;
 use trainer::Trainer;
 
 /// An example shorter than this earns a warning.
 const SHORT_SECONDS: f32 = 2.0;
+
+/// In less than this, a talker may never raise the pitch.
+const BRIEF_SECONDS: f32 = 12.0;
 
 /// An example whose peak is below this most likely missed its sound.
 const FAINT_DB: f32 = -65.0;
@@ -42,6 +53,35 @@ struct LessonSource {
     warnings: Vec<String>,
 }
 
+impl LessonSource {
+    /// The source, with no measure yet. One from an earlier release may turn out to be a voice.
+    fn as_taught_today(&self) -> Source {
+        let mut source = Source { quality_db: None, ..self.source.clone() };
+        let stored = source.example.as_ref().filter(|_| self.takes.is_empty() && !source.is_voice());
+        if let Some(audio) = stored.map(|example| example.decode()).filter(is_speech) {
+            take_for_a_voice(&mut source, &audio);
+        }
+        source
+    }
+}
+
+/// The sources of a lesson, as they start its model.
+fn sources_of(lesson: &Lesson) -> Vec<Source> {
+    let mut sources: Vec<Source> = lesson.sources.iter().map(LessonSource::as_taught_today).collect();
+    if sources.iter().any(Source::is_voice) {
+        for source in sources.iter_mut().filter(|source| !source.is_voice() && source.seconds_taught < BRIEF_SECONDS) {
+            if let Some(audio) = source.example.as_ref().map(|example| example.decode()).filter(may_be_speech) {
+                take_for_a_voice(source, &audio);
+            }
+        }
+    }
+    sources
+}
+
+fn take_for_a_voice(source: &mut Source, example: &Audio) {
+    (source.voice, source.has_prior) = (Voice::from_example(example).map(Arc::new), true);
+}
+
 /// A set of sources and their examples, from which presets are learned.
 ///
 /// Learning uses the current `rayon` pool. On one machine, the same lesson gives the same preset
@@ -54,7 +94,12 @@ pub struct Lesson {
     training: Training,
     /// Overrides the number of tuning steps.
     pub(crate) steps: Option<usize>,
+    pub(crate) prepared: Prepared,
 }
+
+/// The sources' materials, once they have been made, so that tuning after a quick model does not make them again.
+#[derive(Clone, Default)]
+pub(crate) struct Prepared(Arc<OnceLock<Vec<Material>>>);
 
 impl std::fmt::Debug for Lesson {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -87,6 +132,12 @@ impl Lesson {
 
     /// Adds a source, or replaces the example of the one with that name.
     pub fn teach(&mut self, name: &str, example: Example) -> Result<(), Error> {
+        self.teach_with(name, example, &mut |_| ControlFlow::Continue(()))
+    }
+
+    /// As [`teach`](Self::teach), but `progress` can cancel it, which leaves the lesson as it was.
+    pub fn teach_with(&mut self, name: &str, example: Example, progress: Progress) -> Result<(), Error> {
+        let job = Job::new(progress);
         let mut source = Source::new(name, SourceKind::Taught)?;
         let (name, mut warnings) = (source.name.clone(), Vec::new());
         if example.is_clipped() {
@@ -105,7 +156,15 @@ impl Lesson {
                 "the example of \"{name}\" is very short ({seconds:.1} s); 20 s or more separates much better"
             ));
         }
+        job.report(0.0)?;
         source.spatial = quick::spatial(&audio).map(Arc::new);
+        job.check()?;
+        if is_speech(&audio) {
+            job.check()?;
+            take_for_a_voice(&mut source, &audio);
+        }
+        job.check()?;
+        let audio = audio.narrowed();
         source.example = Some(Arc::new(StoredExample::encode(&audio)));
         self.enrol(LessonSource { source, takes: vec![Arc::new(audio)], warnings })
     }
@@ -125,7 +184,7 @@ impl Lesson {
 
     /// Chooses the random numbers. The default is 0.
     pub fn set_seed(&mut self, seed: u64) {
-        self.seed = seed;
+        (self.seed, self.prepared) = (seed, Prepared::default());
     }
 
     /// Chooses how bases are made from the examples.
@@ -152,15 +211,42 @@ impl Lesson {
         Ok(self.with_warnings(Trainer::new(self, job)?.tuned(job)?.into()))
     }
 
+    /// The same way of learning, for sources that are all still to be taught.
+    pub(crate) fn emptied(self, names: impl Iterator<Item = String>) -> Self {
+        let sources = names.filter_map(|name| Source::new(&name, SourceKind::Empty).ok());
+        let sources = sources.map(|source| LessonSource { source, takes: Vec::new(), warnings: Vec::new() }).collect();
+        Self { sources, origin: None, prepared: Prepared::default(), ..self }
+    }
+
     /// Adds a source that is learned from several recordings and keeps none of them.
     pub(crate) fn teach_kind(&mut self, name: &str, kind: SourceKind, examples: Vec<Example>) -> Result<(), Error> {
         let seconds_taught = examples.iter().map(Example::seconds).sum();
-        let takes = examples.into_iter().filter_map(Example::into_audio).map(Arc::new).collect();
+        let takes = examples.into_iter().filter_map(Example::into_audio).map(Audio::narrowed).map(Arc::new).collect();
         self.enrol(LessonSource {
             source: Source { seconds_taught, ..Source::new(name, kind)? },
             takes,
             warnings: Vec::new(),
         })
+    }
+
+    /// Teaches a source that is known to be a voice, however little of it there is.
+    pub(crate) fn teach_talker(&mut self, name: &str, example: Example) -> Result<(), Error> {
+        self.teach(name, example)?;
+        for taught in self.sources.iter_mut().filter(|taught| taught.source.name == name && !taught.source.is_voice()) {
+            take_for_a_voice(&mut taught.source, &taught.takes[0]);
+            taught.warnings.push(format!("\"{name}\" does not sound like talk, so it may not be a person"));
+        }
+        Ok(())
+    }
+
+    /// Learns a source's bases from `example` in place of what it had. Its place and its voice stay.
+    pub(crate) fn relearn(&mut self, source: usize, example: Example) {
+        if let Some(audio) = example.into_audio().map(Audio::narrowed) {
+            let taught = &mut self.sources[source];
+            taught.source.seconds_taught = audio.seconds();
+            taught.source.example = taught.source.example.as_ref().map(|_| Arc::new(StoredExample::encode(&audio)));
+            (taught.takes, self.prepared) = (vec![Arc::new(audio)], Prepared::default());
+        }
     }
 
     /// The whole examples that were given, each beside the part of it that a preset keeps.
@@ -171,6 +257,7 @@ impl Lesson {
 
     /// Learns from these rather than from the parts of them that the preset keeps.
     pub(crate) fn recall(&mut self, wholes: &[WholeExample]) {
+        self.prepared = Prepared::default();
         for taught in &mut self.sources {
             let is_own =
                 |(part, _): &&WholeExample| taught.source.example.as_ref().is_some_and(|own| Arc::ptr_eq(own, part));
@@ -180,6 +267,7 @@ impl Lesson {
 
     fn enrol(&mut self, taught: LessonSource) -> Result<(), Error> {
         let count = self.sources.len();
+        self.prepared = Prepared::default();
         match self.sources.iter_mut().find(|other| same_name(&other.source.name, &taught.source.name)) {
             Some(other) => *other = taught,
             None if count == MAX_SOURCES => return Err(Error::SourceCount(count + 1)),

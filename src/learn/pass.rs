@@ -6,6 +6,7 @@ use crate::separator::masks::Masks;
 use crate::separator::memory::Past;
 use crate::separator::unrolled::Unrolled;
 use crate::separator::weights::{Update, Weights};
+use crate::signal::steps::Steps;
 
 pub(super) struct Pass {
     pub(super) bands: Bands,
@@ -24,7 +25,9 @@ impl Pass {
 
     pub(super) fn run(&mut self, unrolled: &Unrolled, past: Past) {
         self.bands.measure();
-        self.weights.run(unrolled, &self.bands, past, |index, update| self.updates[index].copy_from(update));
+        self.weights.run(unrolled, &self.bands, past, &mut Steps::at_once(), |index, update| {
+            self.updates[index].copy_from(update)
+        });
         self.masks.run(unrolled, &self.bands, &self.weights, past);
     }
 }

@@ -22,6 +22,9 @@ const RANGE: f32 = 1e-5;
 /// Added to H's diagonal.
 const SPREAD: f32 = 1e-3;
 
+/// The same beyond stereo, where microphones are close, and may hold their neighbours 40 dB down.
+const CLOSE_SPREAD: f32 = 2e-5;
+
 /// Turns passages of examples into band magnitudes, as the separator does.
 #[derive(Clone)]
 pub(super) struct BandAnalyser {
@@ -167,7 +170,7 @@ pub(super) fn spatial(audio: &Audio) -> Option<Spatial> {
         for_channels!(channels, |simd, bins| for at in simd.steps(width) {
             bins.observe(Column::new(spectra.flat(), width, at));
             let outer = bins.observed_outer();
-            let weight = (trace(outer, channels) + simd.splat(1e-20)).sqrt().sqrt().recip();
+            let weight = (trace(outer, channels) + simd.splat(1e-20)).powf(if channels == 2 { -0.25 } else { 0.0 });
             for (row, &value) in outer.iter().enumerate() {
                 (value * weight).add_to(&mut sums[row], at);
             }
@@ -176,6 +179,6 @@ pub(super) fn spatial(audio: &Audio) -> Option<Spatial> {
     Some(Spatial::from_bins(channels, rate, |bin, matrix| {
         matrix.iter_mut().enumerate().for_each(|(row, value)| *value = sums[row][bin]);
         add_diagonal(matrix, 1e-15);
-        normalise(matrix, SPREAD);
+        normalise(matrix, if channels == 2 { SPREAD } else { CLOSE_SPREAD });
     }))
 }

@@ -6,8 +6,9 @@ use rayon::prelude::*;
 
 use super::Lesson;
 use super::material::{Material, follow_lone_noise};
+use super::prior_check;
 use super::quick::{self, BandAnalyser};
-use super::tune::Tuner;
+use super::tune::{STREAMS, STREAMS_FOR_VOICES, Tuner};
 use crate::job::Job;
 use crate::model::free_bases::first_free_bases;
 use crate::model::network::Network;
@@ -16,7 +17,7 @@ use crate::separator::unrolled::Unrolled;
 use crate::signal::bands;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
-use crate::{Error, SourceKind};
+use crate::{Error, Source, SourceKind};
 
 const BASES: usize = 64;
 
@@ -33,6 +34,7 @@ const HELD_BACK_UNTIL: f32 = 0.6;
 
 pub(super) struct Trainer<'a> {
     lesson: &'a Lesson,
+    sources: Vec<Source>,
     /// The sources that have anything to learn from, and their materials.
     present: Vec<usize>,
     materials: Vec<Material>,
@@ -52,17 +54,25 @@ impl<'a> Trainer<'a> {
         let mut random = fastrand::Rng::with_seed(lesson.seed);
         let seeded: Vec<_> = present.iter().map(|&index| (index, random.fork())).collect();
         let prepare = |(index, mut random)| without_denormals(|| Material::new(lesson, index, rate, &mut random, job));
-        let materials: Vec<Material> = seeded.into_par_iter().map(prepare).collect::<Result<_, _>>()?;
+        let materials: Vec<Material> = match lesson.prepared.0.get() {
+            Some(materials) => materials.clone(),
+            None => seeded.into_par_iter().map(prepare).collect::<Result<_, _>>()?,
+        };
+        lesson.prepared.0.get_or_init(|| materials.clone());
         // Steady notes gain from a longer window, and gliding voices from a shorter one.
         let has_notes = materials.iter().any(|material| material.has_fixed_pitch());
         let window_ms = if has_notes { 85 } else { 64 };
         let analyser = BandAnalyser::new(rate, window_ms, bands::count_at(rate));
-        Ok(Self { lesson, present, materials, analyser, window_ms, random })
+        Ok(Self { lesson, sources: super::sources_of(lesson), present, materials, analyser, window_ms, random })
     }
 
     pub(super) fn quick(&mut self, job: &Job) -> Result<PresetModel, Error> {
-        let materials = self.materials.clone();
-        self.untuned(&materials, job)
+        if !self.sources.iter().any(|source| source.has_prior) {
+            return self.untuned(&self.materials.clone(), job);
+        }
+        let (taught, held_back): (Vec<_>, Vec<_>) = self.materials.iter().map(Material::hold_back).unzip();
+        let model = self.untuned(&taught, job)?;
+        Ok(PresetModel { prior_amount: prior_check::run(&model, &self.present, &held_back, job)?.0, ..model })
     }
 
     fn untuned(&mut self, materials: &[Material], job: &Job) -> Result<PresetModel, Error> {
@@ -94,12 +104,7 @@ impl<'a> Trainer<'a> {
             Rows::from_fn(rows.len() * LAGS, bands, |row, band| spectra[row / LAGS][band] / (LAGS as f32).sqrt());
         round_as_stored(&mut lags);
         let mut model = PresetModel {
-            sources: self
-                .lesson
-                .sources
-                .iter()
-                .map(|taught| crate::Source { quality_db: None, ..taught.source.clone() })
-                .collect(),
+            sources: self.sources.clone(),
             bases: rows.iter().map(|row| row.0).collect(),
             bands,
             window_ms: self.window_ms,
@@ -107,13 +112,13 @@ impl<'a> Trainer<'a> {
             spectra,
             lags: Arc::new(lags),
             tuned: false,
+            prior_amount: 0.0,
         };
         for basis in model.free_bases() {
             let network = Arc::make_mut(&mut model.network);
             network.analysis[basis][..bands].fill(1.0);
             network.masking[basis][..bands].fill(1.0);
-            // Few bases must explain all that is new, so they cannot afford the others' sparsity.
-            (0..network.sparsity.count()).for_each(|update| network.sparsity[update][basis] = 0.1);
+            network.make_cheap(basis);
         }
         Ok(model)
     }
@@ -134,7 +139,9 @@ impl<'a> Trainer<'a> {
         let unrolled = Unrolled::new(model.network.select(&bases, &present, model.bands), shares, model.bands);
         let followed =
             taught.iter().position(|material| material.is_followed).map(|source| (source, model.free_bases()));
-        let mut tuner = Tuner::new(&unrolled, &self.analyser, &taught, followed, &mut self.random);
+        let is_talk = self.present.iter().all(|&source| self.sources[source].is_voice());
+        let streams = if is_talk { STREAMS_FOR_VOICES } else { STREAMS };
+        let mut tuner = Tuner::new(&unrolled, &self.analyser, &taught, followed, streams, &mut self.random);
 
         let steps = self.lesson.steps.unwrap_or(steps_at(self.analyser.sample_rate));
         let measured_at = (steps as f32 * HELD_BACK_UNTIL) as usize;
@@ -142,18 +149,27 @@ impl<'a> Trainer<'a> {
             let done = step as f32 / steps as f32;
             job.report(done)?;
             if step == measured_at {
-                for (&source, quality) in self.present.iter().zip(tuner.measure(&held_back, job)?) {
+                let (amount, gains) =
+                    prior_check::run(&self.with_network(&model, &tuner), &self.present, &held_back, job)?;
+                let gains = if gains.is_empty() { tuner.measure(&held_back, job)? } else { gains };
+                for (&source, quality) in self.present.iter().zip(gains) {
                     model.sources[source].quality_db = Some(quality).filter(|quality| quality.is_finite());
                 }
+                model.prior_amount = amount;
+                tuner.restart();
             }
             tuner.step(if step < measured_at { &taught } else { &self.materials }, done);
         }
         job.report(1.0)?;
+        Ok(self.with_network(&model, &tuner))
+    }
+
+    fn with_network(&self, model: &PresetModel, tuner: &Tuner) -> PresetModel {
         let sources: Vec<_> =
             (0..model.sources.len()).map(|source| self.present.iter().position(|&other| other == source)).collect();
-        let mut network = tuner.network.select(&bases, &sources, model.bands);
+        let mut network = tuner.network.select(&Vec::from_iter(0..model.bases.len()), &sources, model.bands);
         round_as_stored(&mut network.analysis);
         round_as_stored(&mut network.masking);
-        Ok(PresetModel { network: Arc::new(network), tuned: true, ..model })
+        PresetModel { network: Arc::new(network), tuned: true, ..model.clone() }
     }
 }

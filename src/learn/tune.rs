@@ -17,7 +17,10 @@ use crate::signal::simd::{LaneSource, dispatch, without_denormals};
 use crate::{Error, MAX_SOURCES};
 
 /// The frames in a batch.
-const STREAMS: usize = 96;
+pub(super) const STREAMS: usize = 96;
+
+/// Half as many cost 0.2 dB, which the prior and presence make up for.
+pub(super) const STREAMS_FOR_VOICES: usize = 48;
 
 /// The mean number of steps that a stream plays before it starts afresh.
 const MEAN_RUN: f32 = 24.0;
@@ -110,6 +113,8 @@ pub(super) struct Tuner {
     /// Adam's running means of the gradient and of its square.
     moments: [Network; 2],
     steps_done: i32,
+    /// Whether the groups run on the current `rayon` pool.
+    is_parallel: bool,
 }
 
 impl Tuner {
@@ -118,6 +123,7 @@ impl Tuner {
         analyser: &BandAnalyser,
         materials: &[Material],
         followed: Option<Followed>,
+        streams: usize,
         random: &mut fastrand::Rng,
     ) -> Self {
         let mut network = unrolled.network.clone();
@@ -127,21 +133,28 @@ impl Tuner {
         // The number of groups is fixed, so that the result does not depend on the cores. The
         // streams of a group share a followed source, which needs more groups for the same variety.
         let groups = if followed.is_some() { 8 } else { 2 };
-        let streams = STREAMS / groups;
+        let streams = streams / groups;
         Self {
             groups: (0..groups).map(|_| Group::new(unrolled, analyser, materials, streams, random.u64(..))).collect(),
             moments: [network.zeroed(), network.zeroed()],
             network,
             followed,
             steps_done: 0,
+            is_parallel: true,
         }
+    }
+
+    /// Goes on from a network that is tuned already, on the calling thread alone.
+    pub(super) fn resume(unrolled: &Unrolled, analyser: &BandAnalyser, materials: &[Material], seed: u64) -> Self {
+        let tuner =
+            Self::new(unrolled, analyser, materials, None, STREAMS_FOR_VOICES, &mut fastrand::Rng::with_seed(seed));
+        Self { network: unrolled.network.clone(), is_parallel: false, ..tuner }
     }
 
     fn play(&mut self, materials: &[Material], learn: bool) {
         let (network, followed) = (&self.network, self.followed.as_ref());
-        self.groups
-            .par_iter_mut()
-            .for_each(|group| without_denormals(|| group.step(network, materials, followed, learn)));
+        let step = |group: &mut Group| without_denormals(|| group.step(network, materials, followed, learn));
+        if self.is_parallel { self.groups.par_iter_mut().for_each(step) } else { self.groups.iter_mut().for_each(step) }
     }
 
     /// Must precede a change of materials.

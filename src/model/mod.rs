@@ -20,6 +20,7 @@ pub(crate) mod stored_example;
 
 use std::sync::Arc;
 
+use crate::presence::voice::Voice;
 use crate::signal::bands;
 use crate::signal::rows::Rows;
 use crate::{Error, MAX_SOURCES};
@@ -66,12 +67,37 @@ pub(crate) struct PresetModel {
     pub(crate) lags: Arc<Rows>,
     pub(crate) network: Arc<Network>,
     pub(crate) tuned: bool,
+    /// How much of the prior's correction is used, from 0 to 1.
+    pub(crate) prior_amount: f32,
 }
 
 impl PresetModel {
     /// Sources × bases.
     pub(crate) fn assignments(&self) -> Rows {
         Rows::from_fn(self.sources.len(), self.bases.len(), |source, basis| self.bases[basis].shares[source])
+    }
+
+    /// The sources that are voices, and their voices, if there are at least two.
+    pub(crate) fn voices(&self) -> Option<(Vec<usize>, Vec<Arc<Voice>>)> {
+        let voice = |(index, source): (usize, &Source)| Some((index, source.voice.clone()?));
+        let (sources, voices): (Vec<_>, _) = self.sources.iter().enumerate().filter_map(voice).unzip();
+        (sources.len() > 1).then_some((sources, voices))
+    }
+
+    /// Replaces the voices, which are in the order of [`Self::voices`].
+    pub(crate) fn set_voices(&mut self, voices: Vec<Arc<Voice>>) {
+        let slots = self.sources.iter_mut().filter_map(|source| source.voice.as_mut());
+        slots.zip(voices).for_each(|(slot, voice)| *slot = voice);
+    }
+
+    /// Whether learning its bases again from audio at this rate would lose neither bands nor the user's edits.
+    pub(crate) fn can_be_relearned(&self, sample_rate: u32) -> bool {
+        self.tuned && self.bases.iter().all(|basis| !basis.pinned) && bands::count_at(sample_rate) >= self.bands
+    }
+
+    /// Stereo places can be found while playing. With more channels, a lesson must have given them.
+    pub(crate) fn uses_places(&self, channels: usize) -> bool {
+        channels == 2 || self.sources.iter().any(|source| source.spatial_for(channels).is_some())
     }
 
     pub(crate) fn free_bases(&self) -> Vec<usize> {

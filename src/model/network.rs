@@ -103,6 +103,11 @@ impl Network {
         Self { analysis, masking, band_weights, sparsity, start, pull, exponents, refiners }
     }
 
+    /// Few free bases must explain all that is new, so they cannot afford the others' sparsity.
+    pub(crate) fn make_cheap(&mut self, basis: usize) {
+        (0..UPDATES).for_each(|update| self.sparsity[update][basis] = 0.1);
+    }
+
     /// Turns a free basis's gains into a basis, by multiplying them with its present spectrum.
     pub(crate) fn shape_free_basis(&mut self, basis: usize, spectrum: &[f32]) {
         for gains in [&mut self.analysis[basis], &mut self.masking[basis]] {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::spatial::{Position, Spatial};
 use super::stored_example::StoredExample;
 use crate::Error;
+use crate::presence::voice::Voice;
 
 const MAX_NAME_CHARACTERS: usize = 64;
 
@@ -35,12 +36,26 @@ pub struct Source {
     /// Its place is what defines it, so adaptation must not move it.
     pub(crate) anchored: bool,
     pub(crate) example: Option<Arc<StoredExample>>,
+    /// What presence knows it by, if its example was talk.
+    pub(crate) voice: Option<Arc<Voice>>,
+    /// Whether the prior takes it for a voice.
+    pub(crate) has_prior: bool,
 }
 
 impl Source {
     pub(crate) fn new(name: &str, kind: SourceKind) -> Result<Self, Error> {
         let name = checked_name(name)?;
-        Ok(Self { name, kind, seconds_taught: 0.0, quality_db: None, spatial: None, anchored: false, example: None })
+        Ok(Self {
+            name,
+            kind,
+            seconds_taught: 0.0,
+            quality_db: None,
+            spatial: None,
+            anchored: false,
+            example: None,
+            voice: None,
+            has_prior: false,
+        })
     }
 
     /// Any text of up to 64 characters. No two sources of a preset differ by letter case alone.
@@ -59,9 +74,24 @@ impl Source {
     }
 
     /// How much separation raised its signal-to-error ratio, in dB, on remixes of audio that was
-    /// held back from tuning. It counts timbre only, not position. `None` until it is tuned.
+    /// held back from tuning. It counts timbre only, not position. `None` until it is tuned, and
+    /// for a source that was found by its place. Splitting N sources evenly already gives 10·log₁₀N.
     pub fn quality_db(&self) -> Option<f32> {
         self.quality_db
+    }
+
+    /// Whether it was taught with talk. Where two sources were, Unbraid follows who is talking.
+    pub fn is_voice(&self) -> bool {
+        self.voice.is_some()
+    }
+
+    /// The number of channels that its place is known for, if it is.
+    pub fn place_channels(&self) -> Option<usize> {
+        self.spatial.as_ref().map(|spatial| spatial.channels)
+    }
+
+    pub(crate) fn spatial_for(&self, channels: usize) -> Option<&Spatial> {
+        self.spatial.as_deref().filter(|spatial| spatial.channels == channels)
     }
 
     /// Where it is, if it was taught in stereo or adaptation has found it.
@@ -92,4 +122,9 @@ pub(crate) fn checked_name(name: &str) -> Result<String, Error> {
 pub(crate) fn unused_name<'a>(stem: &str, taken: impl Iterator<Item = &'a str> + Clone) -> String {
     let mut names = std::iter::once(stem.to_owned()).chain((2..).map(|number| format!("{stem} {number}")));
     names.find(|name| !taken.clone().any(|other| same_name(other, name))).unwrap_or_default()
+}
+
+/// The name of a source that was found, not taught: `source-1` for index 0.
+pub(crate) fn numbered_name(index: usize) -> String {
+    format!("source-{}", index + 1)
 }

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use num_complex::Complex32;
 
 use crate::signal::transform::WindowSize;
+use crate::spatial::matrix::invert;
 
 const SPEED_OF_SOUND: f32 = 343.0;
 
@@ -63,6 +64,15 @@ impl Spatial {
 
     pub(crate) fn bins(&self) -> usize {
         self.values.len() / self.channels.pow(2)
+    }
+
+    pub(crate) fn is_definite(&self) -> bool {
+        self.values.chunks(self.channels.pow(2)).all(|stored| {
+            let mut matrix = stored.to_vec();
+            matrix[self.channels..].iter_mut().for_each(|value| *value *= SQRT_2);
+            let mut inverse = matrix.clone();
+            invert(&matrix, &mut inverse) > 0.0 && inverse.iter().all(|value| value.abs() < 1e7)
+        })
     }
 
     /// Writes a row for each coordinate, on another grid. Above the known range H is the mean of the

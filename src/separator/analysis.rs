@@ -4,6 +4,7 @@ use super::playable::Playable;
 use crate::signal::kernels::dot;
 use crate::signal::rows::{Rows, sum};
 use crate::signal::simd::{WIDEST, dispatch};
+use crate::signal::steps::Steps;
 use crate::signal::transform::{Spectra, Transform, WindowSize, band_magnitudes, mean_power};
 use crate::signal::{TINY, bands};
 use crate::{Format, Latency};
@@ -47,6 +48,8 @@ impl Bands {
 
 pub(crate) struct Analysis {
     pub(crate) bands: Bands,
+    /// Whether the frame has any sound.
+    pub(crate) is_sounding: bool,
     /// One for each [`WindowSize`], like the transforms.
     spectra: [Spectra; 2],
     transforms: [Transform; 2],
@@ -60,6 +63,7 @@ impl Analysis {
         let length = WindowSize::Long.samples(rate) / WIDEST * WIDEST;
         let hann = |sample: usize| (std::f32::consts::PI * sample as f32 / length as f32).sin().powi(2);
         Self {
+            is_sounding: false,
             bands: Bands::new(1, bands::count_at(rate)),
             spectra: WindowSize::ALL.map(|size| Spectra::new(format.channels, size.bins(rate))),
             transforms: WindowSize::ALL.map(|size| Transform::new(size, rate)),
@@ -71,23 +75,33 @@ impl Analysis {
         &self.spectra[size as usize]
     }
 
-    /// Analyses the end of `history`, on the long window too if it is the `longest`. Says whether
-    /// there is any sound.
-    pub(super) fn run(&mut self, model: &Playable, latency: Latency, longest: WindowSize, history: &[&[f32]]) -> bool {
+    /// Analyses the end of `history`, on the long window too if it is the `longest`.
+    pub(super) fn run(
+        &mut self,
+        model: &Playable,
+        latency: Latency,
+        longest: WindowSize,
+        history: &[&[f32]],
+        steps: &mut Steps,
+    ) {
         let sizes = &WindowSize::ALL[..=longest as usize];
         for (channel, samples) in history.iter().enumerate() {
-            // A constant offset would drown the frame for the weights. It is left to the last stem.
-            let offset = dot(&self.offset_weights, &samples[samples.len() - self.offset_weights.len()..]);
-            for ((&size, transform), spectra) in sizes.iter().zip(&mut self.transforms).zip(&mut self.spectra) {
-                transform.analyse_about(offset, model.windows(size, latency), samples, &mut spectra.rows, channel);
+            steps.run(|| {
+                // A constant offset would drown the frame for the weights. It is left to the last stem.
+                let offset = dot(&self.offset_weights, &samples[samples.len() - self.offset_weights.len()..]);
+                for ((&size, transform), spectra) in sizes.iter().zip(&mut self.transforms).zip(&mut self.spectra) {
+                    transform.analyse_about(offset, model.windows(size, latency), samples, &mut spectra.rows, channel);
+                }
+            });
+        }
+        steps.run(|| {
+            for spectra in &mut self.spectra[..sizes.len()] {
+                mean_power(&spectra.rows, 0, history.len(), &mut spectra.power[0]);
             }
-        }
-        for spectra in &mut self.spectra[..sizes.len()] {
-            mean_power(&spectra.rows, 0, history.len(), &mut spectra.power[0]);
-        }
-        self.bands.magnitudes.reshape(1, model.bands());
-        band_magnitudes(&model.short_bands, &self.spectra[0].power[0], &mut self.bands.magnitudes[0]);
-        self.bands.measure();
-        self.bands.levels[0] > SILENCE
+            self.bands.magnitudes.reshape(1, model.bands());
+            band_magnitudes(&model.short_bands, &self.spectra[0].power[0], &mut self.bands.magnitudes[0]);
+            self.bands.measure();
+            self.is_sounding = self.bands.levels[0] > SILENCE;
+        });
     }
 }

@@ -85,6 +85,8 @@ pub(crate) struct Estimate<'a> {
     pub(crate) weights: &'a [f32],
     /// Sources × bands.
     pub(crate) masks: &'a Rows,
+    /// How likely each source is to be sounding.
+    pub(crate) presence: [f32; crate::MAX_SOURCES],
 }
 
 /// Raises shares (sources × anything) to a power that is 1 at the middle strength, and rescales them.

@@ -3,12 +3,16 @@
 
 pub(crate) mod analysis;
 mod filter;
-pub(crate) mod framing;
 pub(crate) mod masks;
 pub(crate) mod memory;
 pub(crate) mod methods;
+mod moved;
+pub(crate) mod overlap_add;
 pub(crate) mod pipeline;
+mod place_cues;
 pub(crate) mod playable;
+pub(crate) mod presence;
+pub(crate) mod prior;
 pub(crate) mod refiner;
 mod synthesis;
 pub(crate) mod unrolled;
@@ -17,10 +21,13 @@ pub(crate) mod weights;
 
 use std::ops::Range;
 
+use crate::presence::turns::Turns;
+use crate::signal::framing::Framing;
+use crate::signal::steps::Steps;
 use crate::signal::transform::Timing;
 use crate::{Format, Latency, MAX_CHANNELS, MAX_SOURCES, Settings};
-use framing::{Framing, OverlapAdd};
-use pipeline::{Pipeline, Until};
+use overlap_add::OverlapAdd;
+use pipeline::{Input, Pipeline};
 use playable::Playable;
 
 pub(crate) struct Separator {
@@ -30,6 +37,13 @@ pub(crate) struct Separator {
     pub(crate) pipeline: Pipeline,
     pub(crate) outputs: OverlapAdd,
     silence: Vec<f32>,
+    /// Who talks when, if that is known beforehand.
+    pub(crate) turns: Option<Turns>,
+    /// The samples that have been separated since it was cleared.
+    position: u64,
+    /// The settings and the auditioned basis of the frame that is being worked on.
+    frame: Option<(Settings, Option<usize>)>,
+    pub(crate) steps: Steps,
 }
 
 impl Separator {
@@ -37,10 +51,14 @@ impl Separator {
         let mut separator = Self {
             format,
             settings,
-            framing: Framing::new(format),
+            framing: Framing::new(format, Latency::Studio.timing(format.sample_rate).hop),
             pipeline: Pipeline::new(format),
             outputs: OverlapAdd::new(format),
             silence: vec![0.0; Latency::Studio.timing(format.sample_rate).hop],
+            turns: None,
+            position: 0,
+            frame: None,
+            steps: Steps::spread(),
         };
         separator.clear();
         separator
@@ -52,17 +70,20 @@ impl Separator {
 
     pub(crate) fn set_settings(&mut self, settings: Settings) {
         if std::mem::replace(&mut self.settings, settings).latency != settings.latency {
+            self.position += self.framing.filled as u64;
             self.framing.advance();
             self.clear_outputs();
         }
     }
 
     pub(crate) fn clear(&mut self) {
+        self.position = 0;
         self.framing.clear();
         self.clear_outputs();
     }
 
     fn clear_outputs(&mut self) {
+        self.frame = None;
         self.outputs.clear(self.timing());
         self.pipeline.clear();
     }
@@ -96,15 +117,35 @@ impl Separator {
         if source < MAX_SOURCES { self.outputs.output(source, channel) } else { &self.silence }
     }
 
-    /// Separates the frame that ends with this hop. Overlap-add fades each frame into the next, so
-    /// `model` can be another one at every call without a click.
-    pub(crate) fn advance(&mut self, model: &Playable, audition: Option<usize>) {
-        let hop = self.timing().hop;
+    /// Starts on the frame that ends with this hop. The last one must be finished.
+    pub(crate) fn advance(&mut self, audition: Option<usize>) {
+        let Timing { hop, delay, .. } = self.timing();
+        self.position += hop as u64;
         self.framing.advance();
         self.outputs.advance(hop);
+        let centre_seconds = self.position.saturating_sub(delay as u64 / 2) as f64 / f64::from(self.format.sample_rate);
+        self.pipeline.presence.known = self.turns.as_ref().map(|turns| turns.at(centre_seconds));
+        self.frame = Some((self.settings, audition));
+        self.steps.begin();
+    }
+
+    pub(crate) fn is_working(&self) -> bool {
+        self.frame.is_some()
+    }
+
+    /// The share of the frame that must be done before the latest input's output is read.
+    pub(crate) fn share_due(&self) -> f32 {
+        self.timing().share_due(self.framing.filled)
+    }
+
+    /// Works until that `share` of the frame is done, and says whether this call finished it. Overlap-add fades each
+    /// frame into the next, so `model` can be another one for every frame without a click, but not within a frame.
+    pub(crate) fn work(&mut self, model: &Playable, share: f32) -> bool {
+        let Some((settings, audition)) = &self.frame else { return false };
         let history: [&[f32]; MAX_CHANNELS] = std::array::from_fn(|channel| self.framing.history(channel));
-        let (hop_seconds, until) =
-            (hop as f32 / self.format.sample_rate as f32, Until::Output(&mut self.outputs, audition));
-        self.pipeline.run(model, &self.settings, hop_seconds, &history[..self.format.channels], until);
+        let input = Input { model, settings, hop: self.timing().hop, history: &history[..self.format.channels] };
+        self.steps.allow(share);
+        self.pipeline.separate(input, *audition, &mut self.outputs, &mut self.steps);
+        self.frame.take_if(|_| self.steps.is_finished()).is_some()
     }
 }

@@ -2,41 +2,49 @@
 
 use super::analysis::Analysis;
 use super::filter::Filter;
-use super::framing::OverlapAdd;
 use super::masks::{Estimate, Masks};
 use super::memory::Memory;
 use super::methods::Methods;
+use super::moved::MovedShare;
+use super::overlap_add::OverlapAdd;
 use super::playable::Playable;
+use super::presence::Presence;
+use super::prior::Prior;
 use super::synthesis::Synthesiser;
 use super::weights::Weights;
 use crate::model::MAX_BASES;
 use crate::signal::bands;
 use crate::signal::rows::{Rows, sum};
 use crate::signal::simd::dispatch;
+use crate::signal::steps::Steps;
 use crate::signal::transform::{Spectra, WindowSize};
 use crate::{Format, MAX_SOURCES, Method, Settings, Synthesis};
 
-/// How far a caller takes a frame.
-pub(crate) enum Until<'a> {
-    /// To its band magnitudes.
-    Analysis,
-    /// To its masks, and its spectra on the long window.
-    Masks,
-    /// To the stems, with one basis auditioned if any.
-    Output(&'a mut OverlapAdd, Option<usize>),
+/// One frame's input, which must stay the same until the frame is finished.
+#[derive(Clone, Copy)]
+pub(crate) struct Input<'a> {
+    pub(crate) model: &'a Playable,
+    pub(crate) settings: &'a Settings,
+    /// The samples since the last frame.
+    pub(crate) hop: usize,
+    /// Each channel up to the frame's end.
+    pub(crate) history: &'a [&'a [f32]],
 }
 
 pub(crate) struct Pipeline {
-    analysis: Analysis,
+    pub(crate) analysis: Analysis,
     weights: Weights,
     methods: Methods,
     masks: Masks,
     memory: Memory,
+    moved: MovedShare,
+    prior: Prior,
+    pub(crate) presence: Presence,
     filter: Filter,
     synthesiser: Synthesiser,
     /// Bases, sources and bands.
     shape: [usize; 3],
-    is_sounding: bool,
+    sample_rate: u32,
 }
 
 impl Pipeline {
@@ -48,40 +56,79 @@ impl Pipeline {
             methods: Methods::new(rate),
             masks: Masks::default(),
             memory: Memory::for_stream(bands),
+            moved: MovedShare::new(rate),
+            prior: Prior::new(format),
+            presence: Presence::new(format),
             filter: Filter::new(format),
             synthesiser: Synthesiser::new(rate),
             shape: [0; 3],
-            is_sounding: false,
+            sample_rate: rate,
         };
         pipeline.reshape([MAX_BASES, MAX_SOURCES, bands]);
         pipeline
     }
 
-    /// Takes the frame at the end of `history` through the stages. It never allocates.
-    pub(crate) fn run(
+    /// Takes a frame through the stages, and auditions one basis if asked to. It never allocates.
+    pub(super) fn separate(
         &mut self,
-        model: &Playable,
-        settings: &Settings,
-        hop_seconds: f32,
-        history: &[&[f32]],
-        until: Until,
+        input: Input,
+        audition: Option<usize>,
+        output: &mut OverlapAdd,
+        steps: &mut Steps,
     ) {
-        self.analyse(model, settings, history, &until);
-        if self.is_sounding && !matches!(until, Until::Analysis) {
-            self.fit_weights(model, settings);
-            self.make_masks(model, settings, hop_seconds);
+        let Input { model, settings, history, .. } = input;
+        self.analyse(input, model.spatial.is_some(), steps);
+        if self.analysis.is_sounding {
+            self.make_masks(input, steps);
+            self.apply_prior(input, steps);
         }
-        if let Until::Output(output, audition) = until {
-            let filter = self.apply_filter(model, settings).then_some(&self.filter);
-            self.synthesiser.run(model, settings, history, filter, output);
-            self.audition(model, settings, audition, output);
+        steps.run(|| self.find_presence(input));
+        if self.analysis.is_sounding {
+            self.apply_filter(input, steps);
         }
+        self.synthesiser.run(
+            model,
+            settings,
+            history,
+            self.analysis.is_sounding.then_some(&self.filter),
+            output,
+            steps,
+        );
+        steps.run(|| self.audition(model, settings, audition, output));
+    }
+
+    /// Takes a frame as far as the masks that the bases alone give, and its presence.
+    pub(crate) fn listen(&mut self, input: Input) {
+        self.analyse(input, input.history.len() > 1, &mut Steps::at_once());
+        if self.analysis.is_sounding {
+            self.make_masks(input, &mut Steps::at_once());
+        }
+        self.find_presence(input);
+    }
+
+    /// Takes a frame as far as its band magnitudes.
+    pub(crate) fn analyse(
+        &mut self,
+        Input { model, settings, history, .. }: Input,
+        needs_places: bool,
+        steps: &mut Steps,
+    ) {
+        if self.shape != model.unrolled.shape() {
+            self.reshape(model.unrolled.shape());
+        }
+        let longest = if needs_places { WindowSize::Long } else { WindowSize::Short };
+        self.analysis.run(model, settings.latency, longest, history, steps);
     }
 
     /// What the bases say of the last frame, unless it had no sound.
     pub(crate) fn estimate(&self) -> Option<Estimate<'_>> {
         let (bands, weights) = (&self.analysis.bands, &self.weights.values[0]);
-        self.is_sounding.then_some(Estimate { bands, weights, masks: &self.masks.values })
+        self.analysis.is_sounding.then_some(Estimate {
+            bands,
+            weights,
+            masks: &self.masks.values,
+            presence: self.presence.values,
+        })
     }
 
     pub(crate) fn spectra(&self, size: WindowSize) -> &Spectra {
@@ -94,8 +141,10 @@ impl Pipeline {
     }
 
     /// Forgets the earlier frames.
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.reshape(self.shape);
+        self.prior.clear();
+        self.presence.clear();
     }
 
     fn reshape(&mut self, shape: [usize; 3]) {
@@ -106,26 +155,17 @@ impl Pipeline {
         self.methods.clear();
     }
 
-    fn analyse(&mut self, model: &Playable, settings: &Settings, history: &[&[f32]], until: &Until) {
-        if self.shape != model.unrolled.shape() {
-            self.reshape(model.unrolled.shape());
-        }
-        let longest = match until {
-            Until::Output(..) if model.spatial.is_some() && settings.synthesis == Synthesis::Sarmax => WindowSize::Long,
-            Until::Masks => WindowSize::Long,
-            _ => WindowSize::Short,
-        };
-        self.is_sounding = self.analysis.run(model, settings.latency, longest, history);
-    }
-
-    fn fit_weights(&mut self, model: &Playable, settings: &Settings) {
+    fn make_masks(&mut self, Input { model, settings, hop, .. }: Input, steps: &mut Steps) {
         match settings.method {
-            Method::Auto => self.weights.run(&model.unrolled, &self.analysis.bands, self.memory.past(), |_, _| {}),
-            _ => self.methods.run(model, settings, &self.analysis, &mut self.weights),
+            Method::Auto => {
+                self.weights.run(&model.unrolled, &self.analysis.bands, self.memory.past(), steps, |_, _| {})
+            }
+            _ => steps.run(|| self.methods.run(model, settings, &self.analysis, &mut self.weights)),
         }
+        steps.run(|| self.share_out(model, settings, hop as f32 / self.sample_rate as f32));
     }
 
-    fn make_masks(&mut self, model: &Playable, settings: &Settings, hop_seconds: f32) {
+    fn share_out(&mut self, model: &Playable, settings: &Settings, hop_seconds: f32) {
         let Self { analysis: Analysis { bands, .. }, weights, masks, memory, .. } = self;
         match settings.method {
             Method::Auto => masks.run(&model.unrolled, bands, weights, memory.past()),
@@ -139,24 +179,64 @@ impl Pipeline {
         self.masks.values.flat_mut().fill(1.0 / model.source_count() as f32);
     }
 
-    /// Says whether there was anything to filter.
-    fn apply_filter(&mut self, model: &Playable, settings: &Settings) -> bool {
-        let Self { analysis, filter, methods, .. } = self;
-        let estimate = Estimate { bands: &analysis.bands, weights: &self.weights.values[0], masks: &self.masks.values };
+    /// The papers' methods run as published, without this and without presence.
+    fn apply_prior(&mut self, Input { model, settings, .. }: Input, steps: &mut Steps) {
+        if settings.method == Method::Auto {
+            steps.run(|| self.moved.measure(model, &self.weights.values[0]));
+            self.prior.run(
+                model,
+                &self.analysis,
+                settings.latency,
+                self.moved.by_band(),
+                &mut self.masks.values,
+                steps,
+            );
+        }
+    }
+
+    fn find_presence(&mut self, Input { model, settings, hop, history }: Input) {
+        let Self { analysis, weights, masks, presence, .. } = self;
+        presence.values = [1.0; MAX_SOURCES];
+        if settings.method == Method::Auto {
+            let estimate = Estimate {
+                bands: &analysis.bands,
+                weights: &weights.values[0],
+                masks: &masks.values,
+                presence: presence.values,
+            };
+            presence.run(model, history, hop, analysis, analysis.is_sounding.then_some(estimate));
+        }
+    }
+
+    fn apply_filter(&mut self, Input { model, settings, .. }: Input, steps: &mut Steps) {
+        let Self { analysis, weights, masks, moved, prior, presence, filter, methods, .. } = self;
+        let is_auto = settings.method == Method::Auto;
+        if is_auto {
+            steps.run(|| presence.weigh(model, moved.by_band(), &mut masks.values));
+        }
+        let estimate = Estimate {
+            bands: &analysis.bands,
+            weights: &weights.values[0],
+            masks: &masks.values,
+            presence: presence.values,
+        };
         match settings.synthesis {
-            _ if !self.is_sounding => return false,
-            Synthesis::Sarmax => filter.run(model, settings, analysis, estimate),
-            Synthesis::Sirmax => {
+            Synthesis::Sarmax => {
+                filter.run(model, settings, analysis, estimate, steps);
+                if is_auto && model.prior.is_some() && model.spatial.is_none() {
+                    steps.run(|| filter.turn(model, analysis, prior));
+                }
+            }
+            Synthesis::Sirmax => steps.run(|| {
                 let gains = methods.model_over_input(model, settings, estimate.bands);
                 filter.mask(model, settings.strength, analysis, estimate, Some(gains));
                 methods.turn_images(settings, analysis.spectra(WindowSize::Short).channels(), filter.images_mut());
-            }
+            }),
         }
-        true
     }
 
     fn audition(&mut self, model: &Playable, settings: &Settings, basis: Option<usize>, output: &mut OverlapAdd) {
-        if let Some(basis) = basis.filter(|_| self.is_sounding) {
+        if let Some(basis) = basis.filter(|_| self.analysis.is_sounding) {
             let (size, channels) = (self.filter.size, self.analysis.spectra(WindowSize::Short).channels());
             self.filter.isolate(model, &self.analysis, &self.weights.values[0], basis);
             self.synthesiser.audition(model, settings.latency, channels, &self.filter, output);

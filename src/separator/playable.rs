@@ -1,5 +1,7 @@
 //! A model laid out for one sample rate, so that the audio thread only has to read it.
 
+use super::presence::PlayableVoices;
+use super::prior::model::PlayablePrior;
 use super::unrolled::Unrolled;
 use crate::model::{LAGS, PresetModel};
 use crate::signal::bands::{self, BandMap};
@@ -32,10 +34,19 @@ pub(crate) struct Playable {
     /// so they are too sure of themselves where phase differences can overrule them.
     pub(crate) trust_in_timbre: f32,
     pub(crate) goes_by_place_alone: bool,
+    pub(crate) voices: Option<PlayableVoices>,
+    pub(crate) prior: Option<PlayablePrior>,
+    /// 1 for each basis that the user has given to another source, if there are any.
+    pub(crate) moved_bases: Option<Vec<f32>>,
 }
 
 impl Playable {
     pub(crate) fn new(model: &PresetModel, format: Format) -> Self {
+        Self::after(None, model, format)
+    }
+
+    /// The same, but sooner if `earlier`, which must have this format, has the same voices.
+    pub(crate) fn after(earlier: Option<&Self>, model: &PresetModel, format: Format) -> Self {
         let (rate, count) = (format.sample_rate, model.bases.len());
         let bands = model.bands.min(bands::count_at(rate));
         let (bases, sources): (Vec<_>, Vec<_>) = ((0..count).collect(), (0..model.sources.len()).map(Some).collect());
@@ -44,9 +55,13 @@ impl Playable {
             network.shape_free_basis(basis, &model.spectra[basis]);
         }
         let spectra = Rows::from_fn(count, bands, |basis, band| model.spectra[basis][band]);
-        let spatial = (format.channels == 2).then(|| spatial_rows(model, format));
+        let spatial = model.uses_places(format.channels).then(|| spatial_rows(model, format));
         let windows = |timing| [Windows::short(model.window_ms, timing, rate), Windows::long(timing, rate)];
+        let moved: Vec<f32> =
+            model.bases.iter().map(|basis| f32::from(basis.pinned && basis.shares[basis.home] < 1.0)).collect();
         Self {
+            prior: PlayablePrior::new(model, rate, bands),
+            moved_bases: moved.contains(&1.0).then_some(moved),
             unrolled: Unrolled::new(network, model.assignments(), bands).packed(),
             packed_spectra: Packed::new(&spectra),
             spectra,
@@ -59,9 +74,12 @@ impl Playable {
             windows: Latency::ALL.iter().map(|latency| windows(latency.timing(rate))).collect(),
             short_bands: WindowSize::Short.band_map(rate, bands),
             long_bands: WindowSize::Long.band_map(rate, bands),
-            trust_in_timbre: spatial
-                .as_ref()
-                .map_or(1.0, |spatial| (1.0 - phase_contrast(spatial) / CLEAR_CONTRAST).max(0.0)),
+            trust_in_timbre: match &spatial {
+                None => 1.0,
+                Some(spatial) if format.channels == 2 => (1.0 - phase_contrast(spatial) / CLEAR_CONTRAST).max(0.0),
+                Some(_) => 0.0,
+            },
+            voices: PlayableVoices::new(model, rate, earlier.and_then(|earlier| earlier.voices.as_ref())),
             goes_by_place_alone: model.sources.iter().all(|source| source.anchored),
             spatial: spatial.filter(|spatial| places_differ(spatial, sources.len())),
         }
@@ -91,7 +109,7 @@ pub(crate) fn spatial_rows(model: &PresetModel, format: Format) -> Rows {
     let mut rows = Rows::zeros(size * model.sources.len(), WindowSize::Long.bins(rate));
     let width = rows.width();
     for (source, own) in model.sources.iter().zip(rows.flat_mut().chunks_mut(size * width)) {
-        match source.spatial.as_ref().filter(|spatial| spatial.channels == channels) {
+        match source.spatial_for(channels) {
             Some(spatial) => spatial.sample(WindowSize::Long.bin_hz(rate) as f32, own),
             None => own[..channels * width].fill(1.0),
         }

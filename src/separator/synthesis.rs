@@ -1,10 +1,11 @@
 //! The last stage: from each source's images to windowed frames of its stem.
 
 use super::filter::Filter;
-use super::framing::{AUDITION, OverlapAdd};
+use super::overlap_add::{AUDITION, OverlapAdd};
 use super::playable::Playable;
 use crate::signal::kernels::add_scaled;
 use crate::signal::rows::Rows;
+use crate::signal::steps::Steps;
 use crate::signal::transform::{Transform, WindowSize};
 use crate::{Latency, Settings, Synthesis};
 
@@ -28,6 +29,7 @@ impl Synthesiser {
         history: &[&[f32]],
         filter: Option<&Filter>,
         output: &mut OverlapAdd,
+        steps: &mut Steps,
     ) {
         let audible = (0..model.source_count()).filter(|&source| !model.unrolled.bases_of(source).is_empty());
         // The last stem is what the others leave, which is exact and saves a transform.
@@ -36,16 +38,20 @@ impl Synthesiser {
         let [stem, left_over] = self.frames.several_mut(0).map(|frame| &mut frame[..product.len()]);
         for (channel, samples) in history.iter().enumerate() {
             let windowed = samples[samples.len() - product.len()..].iter().zip(product);
-            left_over.iter_mut().zip(windowed).for_each(|(slot, (sample, weight))| *slot = sample * weight);
+            steps.run(|| {
+                left_over.iter_mut().zip(windowed).for_each(|(slot, (sample, weight))| *slot = sample * weight)
+            });
             for source in audible.clone() {
                 if Some(source) == last {
-                    output.add(source, channel, left_over);
+                    steps.run(|| output.add(source, channel, left_over));
                 } else if let Some(filter) = filter {
                     let (windows, image) =
                         (model.windows(filter.size, settings.latency), source * history.len() + channel);
-                    self.transforms[filter.size as usize].synthesise(windows, filter.images(), image, stem);
-                    output.add(source, channel, stem);
-                    add_scaled(left_over, stem, -1.0);
+                    steps.run(|| {
+                        self.transforms[filter.size as usize].synthesise(windows, filter.images(), image, stem);
+                        output.add(source, channel, stem);
+                        add_scaled(left_over, stem, -1.0);
+                    });
                 }
             }
         }

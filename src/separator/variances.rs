@@ -3,6 +3,7 @@
 
 use super::masks::Estimate;
 use super::playable::Playable;
+use super::presence::LEAST_PRESENCE;
 use crate::MAX_SOURCES;
 use crate::factorise::rules::multiplicative_update;
 use crate::model::MAX_BASES;
@@ -10,6 +11,7 @@ use crate::signal::TINY;
 use crate::signal::bands;
 use crate::signal::rows::{Rows, sum};
 use crate::signal::simd::{LaneSource, dispatch};
+use crate::signal::steps::Steps;
 use crate::signal::transform::{Spectra, WindowSize, band_magnitudes, mean_power};
 use crate::spatial::wiener;
 
@@ -75,25 +77,33 @@ impl Variances {
     pub(crate) fn estimate(
         &mut self,
         model: &Playable,
-        input: &Spectra,
-        spatial: &Rows,
+        (input, spatial): (&Spectra, &Rows),
         estimate: Estimate,
         trust: f32,
         images: &mut Rows,
+        steps: &mut Steps,
     ) {
-        self.start(model, estimate, 0.4 + 0.6 * trust);
-        wiener::filter(input, spatial, &mut self.values, REFINEMENTS, images);
+        steps.run(|| self.start(model, estimate, 0.4 + 0.6 * trust));
+        wiener::filter(input, spatial, &mut self.values, REFINEMENTS, images, steps);
         if model.goes_by_place_alone {
             // There is no spectrum to refit, so each bin's variances start one more filter.
-            return wiener::filter(input, spatial, &mut self.values, REFINEMENTS, images);
+            return wiener::filter(input, spatial, &mut self.values, REFINEMENTS, images, steps);
         }
-        for source in 0..model.source_count() {
-            mean_power(images, input.channels() * source, input.channels(), &mut self.power[0]);
-            band_magnitudes(&model.long_bands, &self.power[0], &mut self.filtered[source]);
-        }
-        self.start_refit(model, estimate);
-        (0..REFIT_UPDATES).for_each(|_| self.refit(model, estimate.bands.floor(0)));
+        steps.run(|| {
+            for source in 0..model.source_count() {
+                mean_power(images, input.channels() * source, input.channels(), &mut self.power[0]);
+                band_magnitudes(&model.long_bands, &self.power[0], &mut self.filtered[source]);
+            }
+            self.start_refit(model, estimate);
+        });
+        (0..REFIT_UPDATES).for_each(|_| steps.run(|| self.refit(model, estimate.bands.floor(0))));
+        // A stereo pair is seldom close to the talkers, so its evidence of who is talking is weaker.
+        let say = if input.channels() == 2 { 0.5 } else { 1.0 };
+        steps.run(|| self.join_with_masks(model, estimate, trust, say));
+    }
 
+    /// `say` is the exponent of presence.
+    fn join_with_masks(&mut self, model: &Playable, estimate: Estimate, trust: f32, say: f32) {
         self.sum_models(estimate.bands.floor(0));
         dispatch!(|simd| for source in 0..self.models.count() {
             for at in simd.steps(self.models.width()) {
@@ -101,7 +111,8 @@ impl Variances {
                     / simd.load(&self.by_band[0], at);
                 let mask = simd.load(&estimate.masks[source], at) + simd.splat(1e-6);
                 let logarithm = refitted.ln().fma(simd.splat(2.0 - trust), mask.ln() * simd.splat(0.05 + 0.65 * trust));
-                logarithm.exp().store(&mut self.shares[source], at);
+                (logarithm.exp() * simd.splat((estimate.presence[source] + LEAST_PRESENCE).powf(say)))
+                    .store(&mut self.shares[source], at);
             }
         });
         self.spread(model, estimate);
@@ -180,7 +191,12 @@ mod tests {
     fn the_refit_moves_each_model_to_its_filtered_image() {
         let model = Playable::new(&Preset::factory("drums-rest").unwrap().0, Format { sample_rate: 8000, channels: 2 });
         let (weights, masks) = (vec![1.0; model.basis_count()], Rows::from_fn(2, model.bands(), |_, _| 0.5));
-        let estimate = Estimate { bands: &Bands::new(1, model.bands()), weights: &weights, masks: &masks };
+        let estimate = Estimate {
+            bands: &Bands::new(1, model.bands()),
+            weights: &weights,
+            masks: &masks,
+            presence: [1.0; MAX_SOURCES],
+        };
         let mut variances = Variances::new(8000);
         variances.start(&model, estimate, 1.0);
         let sounding = [0, 1].map(|source| model.unrolled.bases_of(source).start + 3);

@@ -7,6 +7,7 @@ use crate::model::network::{Network, UPDATES};
 use crate::signal::TINY;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
+use crate::signal::steps::Steps;
 
 /// The values within one update, a row for each frame.
 #[derive(Clone, Debug, Default)]
@@ -62,20 +63,31 @@ impl Weights {
         unrolled: &Unrolled,
         bands: &Bands,
         past: Past,
+        steps: &mut Steps,
         mut record: impl FnMut(usize, &Update),
     ) {
-        let network = &unrolled.network;
+        steps.run(|| self.start(&unrolled.network, bands, past));
+        for update in 0..UPDATES {
+            steps.run(|| {
+                self.update(unrolled, bands, update);
+                pull(&unrolled.network, past, update + 1, &mut self.values);
+                record(update, &self.last_update);
+            });
+        }
+        steps.run(|| self.model_sources(unrolled, bands));
+    }
+
+    fn start(&mut self, network: &Network, bands: &Bands, past: Past) {
         dispatch!(|simd| for (frame, &level) in bands.levels.iter().enumerate() {
             for at in simd.steps(self.values.width()) {
                 (simd.load(&network.start[0], at) * simd.splat(level)).store(&mut self.values[frame], at);
             }
         });
         pull(network, past, 0, &mut self.values);
-        for update in 0..UPDATES {
-            self.update(unrolled, bands, update);
-            pull(network, past, update + 1, &mut self.values);
-            record(update, &self.last_update);
-        }
+    }
+
+    fn model_sources(&mut self, unrolled: &Unrolled, bands: &Bands) {
+        let network = &unrolled.network;
         for source in 0..unrolled.source_count() {
             self.own(&unrolled.assignments[source]);
             let bases = unrolled.bases_of(source);

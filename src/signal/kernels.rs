@@ -53,3 +53,8 @@ pub(crate) fn raise(values: &mut [f32], exponent: f32) {
     });
     tail.copy_from_slice(&padded[..tail.len()]);
 }
+
+pub(crate) fn peak(samples: &[f32]) -> f32 {
+    // The bits of non-negative floats sort as the floats do, and integer maxima vectorise.
+    f32::from_bits(samples.iter().fold(0, |peak, sample| peak.max(sample.abs().to_bits())))
+}

@@ -1,13 +1,16 @@
 //! Numerical building blocks that know nothing of sources or presets.
 
 pub(crate) mod bands;
+pub(crate) mod cholesky;
 pub(crate) mod fft;
+pub(crate) mod framing;
 pub(crate) mod kernels;
 pub(crate) mod matmul;
 pub(crate) mod packed;
 pub(crate) mod resample;
 pub(crate) mod rows;
 pub(crate) mod simd;
+pub(crate) mod steps;
 pub(crate) mod stft;
 pub(crate) mod transform;
 

@@ -5,6 +5,7 @@
 //! for the baseline instruction set.
 
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+use std::sync::LazyLock;
 
 pub(crate) use pulp::Simd;
 
@@ -66,7 +67,23 @@ pub(crate) fn instruction_set() -> pulp::Arch {
     if let Some(forced) = FORCED.get() {
         return forced;
     }
+    *CHOSEN
+}
+
+/// `UNBRAID_SIMD=avx2` shows on a newer processor what most have.
+static CHOSEN: LazyLock<pulp::Arch> = LazyLock::new(|| {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    if std::env::var_os("UNBRAID_SIMD").is_some_and(|name| name.eq_ignore_ascii_case("avx2"))
+        && let Some(avx2) = pulp::x86::V3::try_new()
+    {
+        return pulp::Arch::V3(avx2);
+    }
     pulp::Arch::new()
+});
+
+/// Makes the choice now, since the audio thread may not read the environment.
+pub(crate) fn choose_instruction_set() {
+    LazyLock::force(&CHOSEN);
 }
 
 #[cfg(test)]

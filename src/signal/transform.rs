@@ -1,6 +1,6 @@
 //! The low-latency transform: a long analysis window, and a short synthesis window at its end.
 
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::f64::consts::FRAC_PI_2;
 
 use num_complex::Complex32;
 
@@ -61,6 +61,20 @@ pub(crate) struct Timing {
     pub(crate) hop: usize,
     /// From a sample's arrival to the end of its overlap-add. It is even, and at least two hops.
     pub(crate) delay: usize,
+    /// From a frame's arrival to the first output that it has a part in: the time to work on it. At most a hop.
+    pub(crate) slack: usize,
+}
+
+impl Timing {
+    /// The share of a frame's work that is due once so many samples of the next hop have come.
+    pub(crate) fn share_due(self, filled: usize) -> f32 {
+        // The call that completes the frame takes a part, and so does the one that first needs it.
+        let call = (self.slack / 3).min(64);
+        if filled > self.slack || filled == self.hop || call == 0 {
+            return 1.0;
+        }
+        (filled + call) as f32 / (self.slack + 2 * call) as f32
+    }
 }
 
 /// A pair of windows. Both are placed against the end of the input so far.
@@ -84,22 +98,28 @@ impl Windows {
         Self::new(WindowSize::Long, WindowSize::Long.samples(sample_rate), timing, sample_rate)
     }
 
+    /// The middle of the synthesis window, in samples from the analysis window's start.
+    pub(crate) fn centre(&self) -> usize {
+        self.analysis.len() - self.synthesis.len() / 2
+    }
+
     fn new(size: WindowSize, length: usize, timing: Timing, sample_rate: u32) -> Self {
-        let Timing { hop, delay } = timing;
-        // The peak lies half the delay before the newest sample.
-        let fall = delay.min(length) / 2;
-        let (rise, lag) = (length - fall, delay / 2 - fall);
+        let Timing { hop, delay, slack } = timing;
+        let (fall, margin) = (delay.min(length) / 2, delay / 2 - hop);
+        let (lag, wait) = (delay / 2 - fall, slack.saturating_sub(margin));
+        // The peak lies half the delay before the newest sample. A frame that waits makes later samples, so it peaks later.
+        let own_fall = if wait > 0 { fall / 3 } else { fall };
+        let rise = length - own_fall;
         let slope = |i: usize, samples: usize| (FRAC_PI_2 * (i as f64 + 0.5) / samples as f64).sin();
         let analysis: Vec<f64> =
-            (0..rise).map(|i| slope(i, rise)).chain((0..fall).rev().map(|i| slope(i, fall))).collect();
+            (0..rise).map(|i| slope(i, rise)).chain((0..own_fall).rev().map(|i| slope(i, own_fall))).collect();
 
         // All lengths share one product, so that the separator can change between them at any frame.
-        let span = delay.min((WINDOW_MS.start() * sample_rate / 1000) as usize) / 2 * 2;
-        let margin = (delay - span) / 2;
-        let hann = |i: usize| (PI * (i as f64 + 0.5) / span as f64).sin().powi(2);
+        // Each frame fades in during its first hop, but not before its slack is over, and out during its second.
+        let fade_in = |i: usize| i.checked_sub(wait).map_or(0.0, |i| slope(i, hop - wait).powi(2));
         let mut product = vec![0.0; delay];
-        for i in 0..span {
-            product[margin + i] = hann(i) / (i % hop..span).step_by(hop).map(hann).sum::<f64>();
+        for i in 0..hop {
+            (product[margin + i], product[margin + hop + i]) = (fade_in(i), 1.0 - fade_in(i));
         }
         let points = size.transform_size(sample_rate) as f64;
         let synthesis = product[lag..delay - lag].iter().zip(&analysis[length - 2 * fall..]);
@@ -228,7 +248,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(4);
         for rate in [8_000, 11_025, 44_100, 48_000, 191_999] {
             let input: Vec<f32> = (0..rate / 7).map(|_| random.f32() - 0.5).collect();
-            for timing @ Timing { hop, delay } in crate::Latency::ALL.iter().map(|latency| latency.timing(rate)) {
+            for timing @ Timing { hop, delay, slack } in crate::Latency::ALL.iter().map(|latency| latency.timing(rate))
+            {
                 for (size, windows) in [
                     (WindowSize::Short, Windows::short(*WINDOW_MS.start(), timing, rate)),
                     (WindowSize::Short, Windows::short(*WINDOW_MS.end(), timing, rate)),
@@ -241,6 +262,7 @@ mod tests {
                     for (i, sample) in input[input.len() - delay..].iter().enumerate() {
                         assert!((output[i] - sample * windows.product[i]).abs() < 1e-5);
                     }
+                    assert!(output[..slack].iter().all(|&sample| sample == 0.0));
                     for i in 0..hop {
                         let total: f32 = windows.product[i..].iter().step_by(hop).sum();
                         assert!((total - 1.0).abs() < 1e-6);

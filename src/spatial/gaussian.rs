@@ -145,11 +145,17 @@ impl<S: Simd, const M: usize> Gaussian<S, M> {
     /// tr(X X̂⁻¹) + log det X̂ (Sawada IS, 10).
     #[inline(always)]
     pub(crate) fn cost(&self) -> Lanes<S> {
-        let mut cost = self.distance();
+        self.distance() + self.log_determinant()
+    }
+
+    /// log det X̂.
+    #[inline(always)]
+    pub(crate) fn log_determinant(&self) -> Lanes<S> {
+        let mut sum = self.simd.splat(0.0);
         for pivot in &self.pivots[..if M == 2 { 1 } else { self.channels }] {
-            cost += pivot.ln();
+            sum += pivot.ln();
         }
-        cost
+        sum
     }
 
     /// yᴴHy and tr(X̂⁻¹H): the parts of the cost's gradient that ask for more of a source, and for less.

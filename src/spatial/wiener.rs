@@ -1,21 +1,49 @@
 //! The Wiener filter over the bins of one frame.
 
+use std::ops::Range;
+
 use super::gaussian::{Gaussian, LEAST_VARIANCE, for_channels};
 use super::lanes::{Column, Values, store_column};
 use crate::MAX_SOURCES;
-use crate::signal::rows::Rows;
+use crate::signal::rows::{Rows, padded};
 use crate::signal::simd::{LaneSource, Simd};
+use crate::signal::steps::Steps;
 use crate::signal::transform::Spectra;
+
+/// The bins up to 8 kHz. Those above hold little, and are refined only once.
+const FINE_BINS: usize = 1024;
 
 /// Refines `variances` (sources × bins, relative to each bin's power) in place, and writes each
 /// source's image. `spatial` holds the coordinates of each source's H, as rows over the bins.
-pub(crate) fn filter(input: &Spectra, spatial: &Rows, variances: &mut Rows, steps: usize, images: &mut Rows) {
+pub(crate) fn filter(
+    input: &Spectra,
+    spatial: &Rows,
+    variances: &mut Rows,
+    refinements: usize,
+    images: &mut Rows,
+    steps: &mut Steps,
+) {
+    let (width, parts) = (variances.width(), 2 * input.channels());
+    for part in 0..parts {
+        let range = padded(width * part / parts)..padded(width * (part + 1) / parts);
+        steps.run(|| filter_range(input, spatial, variances, refinements, range, images));
+    }
+}
+
+fn filter_range(
+    input: &Spectra,
+    spatial: &Rows,
+    variances: &mut Rows,
+    refinements: usize,
+    range: Range<usize>,
+    images: &mut Rows,
+) {
     // A fixed count lets the compiler keep a few sources in registers.
     for_channels!(input.channels(), |simd, bins| match (bins.channels(), variances.count()) {
-        (2, 2) => filter_sources(simd, bins, 2, input, spatial, variances, steps, images),
-        (2, 3) => filter_sources(simd, bins, 3, input, spatial, variances, steps, images),
-        (2, 4) => filter_sources(simd, bins, 4, input, spatial, variances, steps, images),
-        (_, sources) => filter_sources(simd, bins, sources, input, spatial, variances, steps, images),
+        (2, 2) => filter_sources(simd, bins, 2, input, spatial, variances, refinements, range, images),
+        (2, 3) => filter_sources(simd, bins, 3, input, spatial, variances, refinements, range, images),
+        (2, 4) => filter_sources(simd, bins, 4, input, spatial, variances, refinements, range, images),
+        (_, sources) => filter_sources(simd, bins, sources, input, spatial, variances, refinements, range, images),
     });
 }
 
@@ -28,14 +56,15 @@ fn filter_sources<S: Simd, const M: usize>(
     input: &Spectra,
     spatial: &Rows,
     rows: &mut Rows,
-    steps: usize,
+    refinements: usize,
+    range: Range<usize>,
     images: &mut Rows,
 ) {
     let (width, least) = (rows.width(), simd.splat(LEAST_VARIANCE));
     let (mut priors, mut variances) = ([least; MAX_SOURCES], [least; MAX_SOURCES]);
     let mut coordinates = [[[least; M]; M]; MAX_SOURCES];
     let coordinates = &mut coordinates.as_flattened_mut().as_flattened_mut()[..sources * bins.size()];
-    for at in simd.steps(width) {
+    for at in range.step_by(simd.lanes()) {
         let level = bins.observe_at_unit_power(input, at);
         for (row, value) in coordinates.iter_mut().enumerate() {
             *value = Column::new(spatial.flat(), width, at).at(simd, row);
@@ -43,7 +72,13 @@ fn filter_sources<S: Simd, const M: usize>(
         for (source, prior) in priors[..sources].iter_mut().enumerate() {
             *prior = simd.load(&rows[source], at).max(least);
         }
-        bins.refine(&priors[..], &mut variances[..sources], &*coordinates, 0.0, steps);
+        bins.refine(
+            &priors[..],
+            &mut variances[..sources],
+            &*coordinates,
+            0.0,
+            if at < FINE_BINS { refinements } else { refinements.min(1) },
+        );
         store_column(&variances[..sources], rows.flat_mut(), width, at);
         for (source, &variance) in variances[..sources].iter().enumerate() {
             let image = bins.image(variance * level, &*coordinates, source);
@@ -95,7 +130,7 @@ mod tests {
             let priors = Rows::from_fn(sources, 16, |_, _| random.f32() + 0.01);
             on_each_instruction_set(|| {
                 let mut images = Rows::zeros(sources * parts, 16);
-                filter(&input, &spatial, &mut priors.clone(), 2, &mut images);
+                filter(&input, &spatial, &mut priors.clone(), 2, &mut images, &mut Steps::at_once());
                 for bin in 0..16 {
                     let column = |rows: &Rows| Vec::from_iter((0..rows.count()).map(|row| rows[row][bin]));
                     let value =

@@ -10,9 +10,14 @@ pub fn frames(seconds: f32) -> usize {
     (seconds * RATE as f32) as usize
 }
 
+/// Neighbouring seeds give noise that correlates, which would be real bleed.
+fn unrelated(seed: u64) -> fastrand::Rng {
+    fastrand::Rng::with_seed(seed.wrapping_mul(0x9E37_79B9_7F4A_7C15))
+}
+
 /// Syllables of gliding harmonics and breath, at a pitch of the talker's own.
 pub fn voice(talker: usize, seconds: f32) -> Track {
-    let (mut random, mut samples) = (fastrand::Rng::with_seed(talker as u64), Vec::new());
+    let (mut random, mut samples) = (unrelated(talker as u64), Vec::new());
     while samples.len() < frames(seconds) {
         let (length, hz) =
             (frames(0.12 + 0.2 * random.f32()), (100.0 + 35.0 * talker as f32) * (1.0 + 0.4 * random.f32()));
@@ -44,7 +49,7 @@ pub fn conversation(talkers: usize, seconds: f32) -> Vec<Track> {
 
 /// A head that rings at `hz`, with this much of `rattle`, hit at each of `times`.
 pub fn drum(hz: f32, rattle: f32, times: impl IntoIterator<Item = f32>, seconds: f32) -> Track {
-    let (mut random, mut samples) = (fastrand::Rng::with_seed(hz as u64), vec![0.0; frames(seconds)]);
+    let (mut random, mut samples) = (unrelated(hz as u64), vec![0.0; frames(seconds)]);
     for time in times {
         let force = 0.2 + 0.1 * random.f32();
         for (frame, sample) in samples[frames(time)..].iter_mut().take(frames(0.6)).enumerate() {

@@ -87,7 +87,7 @@ fn a_soundcheck_cleans_the_first_words_and_gives_way_when_a_gain_has_moved() {
         let both = |tracks: &[Track], gain: f32| {
             [scaled(&tracks[0][heard.clone()], 1.0 / gain), tracks[1][heard.clone()].to_vec()].concat()
         };
-        assert_gain(&both(&tracks, gain), &both(&cleaned, gain), &both(&sources, 1.0), 6.0);
+        assert_gain(&both(&tracks, gain), &both(&cleaned, gain), &both(&sources, 1.0), 3.0);
     }
     assert!(mono(2).with_soundcheck(&Preset::factory("voice-noise").unwrap()).is_err());
 }

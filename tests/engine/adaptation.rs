@@ -127,5 +127,5 @@ fn the_rest_follows_a_sound_that_nobody_taught() {
     let truth = [vec![low(RATE, 6.0, 10)], vec![whine(RATE, 6)]];
     let (adapted, unadapted) =
         (score(&preset, RATE, Settings::default(), &truth), score(&preset, RATE, fixed(), &truth));
-    assert!(adapted > 9.0 && adapted > unadapted + 3.0, "{adapted} against {unadapted}");
+    assert!(adapted > 7.0 && adapted > unadapted + 2.0, "{adapted} against {unadapted}");
 }

@@ -56,6 +56,15 @@ fn the_seed_decides_the_preset_and_tuning_can_be_cancelled() {
 }
 
 #[test]
+fn a_cancelled_example_leaves_the_lesson_as_it_was() {
+    let (mut lesson, third) = (lesson(RATE, seated(RATE, 3.0, 1)), example(RATE, &vec![sounds::noise(48_000, 1, 0.5)]));
+    let cancelled = lesson.teach_with("third", third.clone(), &mut |_| std::ops::ControlFlow::Break(()));
+    assert_eq!((cancelled, lesson.quick().unwrap().preset.sources().len()), (Err(unbraid::Error::Cancelled), 2));
+    lesson.teach("third", third).unwrap();
+    assert_eq!(lesson.quick().unwrap().preset.basis_count(), 3 * 64);
+}
+
+#[test]
 fn copied_frames_also_separate() {
     let mut lesson = lesson(RATE, [vec![low(RATE, 6.0, 1)], vec![high(RATE, 6.0, 2)]]);
     lesson.set_training(Training::Copy);

@@ -121,6 +121,19 @@ fn edits_are_heard_at_once_and_bad_ones_change_nothing() {
 }
 
 #[test]
+fn a_lesson_that_starts_afresh_leaves_the_factory_preset_and_can_be_undone() {
+    let factory = Preset::factory("voice-noise").unwrap();
+    let (controller, _engine) = start(&factory, RATE, 1, fixed());
+    controller.start_afresh();
+    controller.teach(0, example(RATE, &vec![sounds::low(RATE, 3.0, 1)])).unwrap();
+    wait_until(|| controller.status().activity == Activity::Idle && controller.revision() > 0);
+    let kinds: Vec<_> = controller.preset().sources().iter().map(|source| source.kind()).collect();
+    assert_eq!(kinds, [unbraid::SourceKind::Taught, unbraid::SourceKind::Empty]);
+    assert!(factory.is_ready_made() && !controller.preset().is_ready_made());
+    assert!(controller.undo() && controller.preset() == factory);
+}
+
+#[test]
 fn an_auditioned_basis_plays_alone() {
     let (controller, mut engine) = start(&MONO, RATE, 1, fixed());
     let input = vec![low(RATE, 1.0, 10)];

@@ -1,9 +1,12 @@
 //! The engine through its public API, on synthesised sounds.
 
 mod adaptation;
+mod conversations;
 mod learning;
 mod lessons;
+mod microphones;
 mod preset_file;
+mod prior;
 mod real_time;
 mod robustness;
 mod sounds;
@@ -26,6 +29,16 @@ static MONO: LazyLock<Preset> = LazyLock::new(|| {
 
 /// `low` on the left and `high` on the right, taught in place.
 static STEREO: LazyLock<Preset> = LazyLock::new(|| lesson(RATE, seated(RATE, 6.0, 1)).quick().unwrap().preset);
+
+/// Two talkers, taught from 5 s of each.
+static TALKERS: LazyLock<Preset> =
+    LazyLock::new(|| lesson(RATE, [0, 1].map(|who| vec![sounds::talker(RATE, 5.0, 1, who)])).quick().unwrap().preset);
+
+/// Two talkers, taught in place among six microphones.
+static SIX_CHANNELS: LazyLock<Preset> = LazyLock::new(|| {
+    let heard = |who| sounds::close_microphones(&sounds::talker(RATE, 4.0, 1, who), 6, who);
+    lesson(RATE, [0, 1].map(heard)).quick().unwrap().preset
+});
 
 fn seated(rate: u32, seconds: f32, seed: u64) -> [Channels; 2] {
     [

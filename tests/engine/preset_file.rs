@@ -22,6 +22,16 @@ fn the_frozen_version_1_preset_opens_whole_and_separates() {
 }
 
 #[test]
+fn the_frozen_preset_with_voices_the_prior_and_three_channels_opens_whole() {
+    let frozen = include_bytes!("../fixtures/version-1-voices.unbraid");
+    let preset = Preset::from_bytes(frozen).unwrap();
+    assert!(preset.sources().iter().all(|source| source.is_voice() && source.place_channels() == Some(3)));
+    assert!(preset.to_bytes() == frozen);
+    let truth = [0, 1].map(|who| sounds::close_microphones(&sounds::talker(8000, 3.0, 9, who), 3, who));
+    assert_above(score(&preset, 8000, fixed(), &truth), 12.0);
+}
+
+#[test]
 fn a_preset_without_its_examples_holds_no_audio_and_separates_the_same() {
     let whole = Preset::from_bytes(VERSION_1).unwrap();
     let bytes = whole.without_examples().to_bytes();

@@ -22,18 +22,21 @@ fn the_audio_side_neither_allocates_nor_frees_across_thousands_of_swaps() {
         MONO.clone(),
         Preset::factory("voice-noise").unwrap(),
         Preset::factory("centre-sides").unwrap(),
+        TALKERS.clone(),
+        SIX_CHANNELS.clone(),
     ];
     let (input, mut random, mut counts_seen) =
         (sounds::mix(&seated(RATE, 2.0, 10)), fastrand::Rng::with_seed(1), [0; 4]);
-    for channels in [1, 2] {
+    for channels in [1, 2, 6] {
         let mut engine =
             controller.engine(Format { sample_rate: RATE, channels }, Pace::Live, Settings::default()).unwrap();
         for _ in 0..1500 {
-            controller.load(presets[random.usize(..4)].clone());
+            controller.load(presets[random.usize(..presets.len())].clone());
             controller.audition(Some(random.usize(..400)));
             controller.take_columns();
             let start = random.usize(..30_000);
-            let block: Vec<&[f32]> = input[..channels].iter().map(|channel| &channel[start..start + 600]).collect();
+            let block: Vec<&[f32]> =
+                input.iter().cycle().take(channels).map(|channel| &channel[start..start + 600]).collect();
             assert_no_alloc(|| {
                 engine.set_gains([random.f32(); 6]);
                 match random.usize(..12) {
@@ -56,6 +59,27 @@ fn the_audio_side_neither_allocates_nor_frees_across_thousands_of_swaps() {
     }
     assert_eq!(violation_count(), 0);
     assert!(counts_seen[2] > 500 && counts_seen[3] > 500);
+}
+
+#[test]
+fn the_audio_side_does_not_allocate_while_voices_teach_themselves_or_follow_known_turns() {
+    let talk = unbraid::Audio { sample_rate: RATE, channels: sounds::mix(&sounds::turns(RATE, 12.0, 2)) };
+    let known = unbraid::offline::find_turns(&mut &talk, &TALKERS, &mut |_| std::ops::ControlFlow::Continue(()));
+    for turns in [None, known.unwrap()] {
+        let controller = Controller::new(TALKERS.clone());
+        let mut engine = controller.engine(talk.format(), Pace::Live, Settings::default()).unwrap();
+        let is_teaching = turns.is_none();
+        engine.set_turns(turns);
+        for (index, block) in talk.channels[0].chunks(160).cycle().enumerate() {
+            assert_no_alloc(|| engine.process(&[block], |_| {}));
+            std::thread::sleep(std::time::Duration::from_micros(500));
+            assert!(index < 100_000, "the voices never taught themselves");
+            if index % 1200 == 1199 && (!is_teaching || controller.adapted() != *TALKERS) {
+                break;
+            }
+        }
+    }
+    assert_eq!(violation_count(), 0);
 }
 
 #[test]

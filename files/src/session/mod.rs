@@ -29,6 +29,8 @@ pub struct Session {
     /// A path or a factory preset's name.
     pub preset: Option<Located<String>>,
     pub settings: Overrides,
+    /// Whether takes are learned from as a whole before they are separated.
+    pub offline: Option<bool>,
     pub takes: Vec<Take>,
     pub debleeds: Vec<Debleed>,
 }
@@ -51,6 +53,8 @@ pub struct Take {
     pub input: Located<String>,
     pub stems: Option<Located<String>>,
     pub remix: Option<Located<String>>,
+    /// In place of the session's.
+    pub offline: Option<bool>,
     pub start: Mix,
     /// In order of time.
     pub changes: Vec<Change>,

@@ -17,9 +17,9 @@ use crate::quantity::{PERCENT, parse_quantity, parse_time};
 type Result<T> = std::result::Result<T, Fault>;
 
 const MIX_KEYS: [&str; 7] = ["preset", "method", "adapt", "strength", "synthesis", "beta", "exponent"];
-const SESSION_KEYS: &[&str] = &["version", "latency", "take", "debleed"];
+const SESSION_KEYS: &[&str] = &["version", "latency", "offline", "take", "debleed"];
 const DEBLEED_KEYS: &[&str] = &["tracks", "leave", "output", "amount", "latency", "preset"];
-const TAKE_KEYS: &[&str] = &["input", "stems", "remix", "gain", "latency", "change"];
+const TAKE_KEYS: &[&str] = &["input", "stems", "remix", "gain", "latency", "offline", "change"];
 const CHANGE_KEYS: &[&str] = &["at", "gain", "fade"];
 /// Far more than the sources that a take can have.
 const MAX_GAINS: usize = 64;
@@ -48,7 +48,13 @@ pub(super) fn session(text: &str) -> Result<Session> {
     }
     let Mix { preset, settings, .. } = table.mix()?;
     let takes = takes.iter().map(take).collect::<Result<_>>()?;
-    Ok(Session { preset, settings, takes, debleeds: debleeds.iter().map(debleed).collect::<Result<_>>()? })
+    Ok(Session {
+        preset,
+        settings,
+        offline: table.read("offline", Entry::flag)?,
+        takes,
+        debleeds: debleeds.iter().map(debleed).collect::<Result<_>>()?,
+    })
 }
 
 fn debleed(entry: &Entry) -> Result<Debleed> {
@@ -73,6 +79,7 @@ fn take(entry: &Entry) -> Result<Take> {
         input: table.require("input")?.path()?,
         stems: table.read("stems", Entry::path)?,
         remix: table.read("remix", Entry::path)?,
+        offline: table.read("offline", Entry::flag)?,
         start: table.mix()?,
         changes,
     })

@@ -9,6 +9,7 @@ impl Display for Session {
         writeln!(f, "version = {VERSION}")?;
         path(f, "preset", self.preset.as_ref())?;
         settings(f, &self.settings)?;
+        line(f, "offline", self.offline)?;
         self.takes.iter().try_for_each(|take| take.fmt(f))?;
         self.debleeds.iter().try_for_each(|take| take.fmt(f))
     }
@@ -34,6 +35,7 @@ impl Display for Take {
         path(f, "input", Some(&self.input))?;
         path(f, "stems", self.stems.as_ref())?;
         path(f, "remix", self.remix.as_ref())?;
+        line(f, "offline", self.offline)?;
         mix(f, &self.start)?;
         for change in &self.changes {
             writeln!(f, "\n[[take.change]]\nat = {}", change.at)?;

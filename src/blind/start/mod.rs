@@ -213,7 +213,7 @@ fn factorise(
     let gradient = |bin: &mut Bin| {
         let targets = bins[bin.index].shares.flat();
         for (((falling, rising), variance), target) in
-            bin.falling.iter_mut().zip(&mut *bin.rising).zip(&*bin.variances).zip(targets)
+            bin.falling.iter_mut().zip(&mut *bin.rising).zip(bin.variances).zip(targets)
         {
             *rising = (variance + bin.noise).recip();
             *falling = target * *rising * *rising;

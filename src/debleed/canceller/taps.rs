@@ -47,7 +47,26 @@ impl Taps {
 
     /// `output` is `input` less what the lags numbered `lags` predict. `own` has the spectra at those lags.
     pub(in crate::debleed) fn subtract(&self, input: &Rows, lags: Range<usize>, own: &[&Rows], output: &mut Rows) {
-        dispatch!(|simd| for tile in 0..self.values.count() {
+        self.subtract_in(0..self.values.count(), input, lags, own, output);
+    }
+
+    /// Ranges of tiles that make up a frame.
+    pub(in crate::debleed) fn parts(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        const PARTS: usize = 8;
+        let count = self.values.count();
+        (0..PARTS).map(move |part| count * part / PARTS..count * (part + 1) / PARTS)
+    }
+
+    /// The same for some tiles.
+    pub(in crate::debleed) fn subtract_in(
+        &self,
+        tiles: Range<usize>,
+        input: &Rows,
+        lags: Range<usize>,
+        own: &[&Rows],
+        output: &mut Rows,
+    ) {
+        dispatch!(|simd| for tile in tiles {
             let (taps, count) = (&self.values[tile], self.lags.count_in(tile));
             for (channel, neighbours) in self.neighbours.iter().enumerate() {
                 for lane in simd.steps(TILE) {

@@ -14,6 +14,7 @@ use super::survey::Crosstalk;
 use super::{Layout, MAX_MICROPHONES};
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, Lanes, Simd, dispatch};
+use crate::signal::steps::Steps;
 
 /// The residual's weight against a bin while the source sounds, and the further factors while it is absent,
 /// and absent from a conversation.
@@ -61,6 +62,7 @@ pub(super) struct Mask {
     /// For each track and tile, the power of the cancelled track.
     levels: Rows,
     frames_heard: f32,
+    tallies: [Tally; MAX_MICROPHONES],
 }
 
 /// 1 where `power` is far above `bleed`, and 0 where it is far below.
@@ -95,6 +97,7 @@ impl Mask {
             sources: track_rows(layout),
             levels: Rows::zeros(layout.tracks().len(), tiles(layout)),
             frames_heard: 0.0,
+            tallies: Default::default(),
         }
     }
 
@@ -164,21 +167,22 @@ impl Mask {
         evidence: &[Evidence],
         cancelled: &Rows,
         frame: &mut Frame,
+        steps: &mut Steps,
     ) -> [Tally; MAX_MICROPHONES] {
-        let mut presence = [[Presence::default(); BANDS]; MAX_MICROPHONES];
-        for (track, presence) in presence.iter_mut().enumerate().take(self.power.count()) {
-            *presence = evidence[track].presence();
-            self.follow_source(track, presence);
+        let tracks = evidence.iter().enumerate().take(self.power.count());
+        for (track, evidence) in tracks.clone() {
+            steps.run(|| self.follow_source(track, &evidence.presence()));
         }
-        self.frames_heard = (self.frames_heard + 1.0).min(MEAN_SECONDS / self.hop_seconds);
-        let mut tallies = [Tally::default(); MAX_MICROPHONES];
-        for (track, presence) in presence.iter().enumerate().take(self.power.count()) {
-            let (power, bleed) = (&self.power[track], &mut self.scratch[0]);
-            self.residual.predict(track, &self.sources, bleed);
-            self.residual.learn(crosstalk, (track, presence), &self.sources, (power, bleed), self.hop_seconds);
-            tallies[track] = self.turn_down(track, presence, cancelled, frame);
+        steps.run(|| self.frames_heard = (self.frames_heard + 1.0).min(MEAN_SECONDS / self.hop_seconds));
+        for (track, evidence) in tracks {
+            steps.run(|| {
+                let (power, bleed, presence) = (&self.power[track], &mut self.scratch[0], &evidence.presence());
+                self.residual.predict(track, &self.sources, bleed);
+                self.residual.learn(crosstalk, (track, presence), &self.sources, (power, bleed), self.hop_seconds);
+                self.tallies[track] = self.turn_down(track, presence, cancelled, frame);
+            });
         }
-        tallies
+        self.tallies
     }
 
     fn follow_source(&mut self, track: usize, presence: &[Presence; BANDS]) {

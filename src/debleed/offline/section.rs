@@ -13,6 +13,7 @@ use crate::debleed::survey::Crosstalk;
 use crate::debleed::{Finding, Layout, MAX_MICROPHONES};
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
+use crate::signal::steps::Steps;
 use crate::signal::stft::Stft;
 
 /// One frame lies ahead, for a microphone that is late.
@@ -134,7 +135,8 @@ impl Sections {
             evidence[time] = self.mask.listen(&self.crosstalk, &self.frames[time].input, &cancelled);
             past = beside(&evidence[time], &past);
             let around = evidence.get(time + 1).map_or(past, |ahead| beside(&past, ahead));
-            let tallies = self.mask.apply(&self.crosstalk, &around, &cancelled, &mut self.frames[time]);
+            let tallies =
+                self.mask.apply(&self.crosstalk, &around, &cancelled, &mut self.frames[time], &mut Steps::at_once());
             totals.iter_mut().zip(tallies).for_each(|(total, tally)| total.add(tally, 1.0));
         }
         totals

@@ -14,10 +14,13 @@ use self::stages::Stages;
 use self::worker::Link;
 use super::Layout;
 use crate::audio::playable;
+use crate::signal::framing::Framing;
+use crate::signal::kernels::peak;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
-use crate::signal::transform::{Transform, WindowSize, Windows};
-use crate::{Error, Latency, Pace};
+use crate::signal::steps::Steps;
+use crate::signal::transform::{Timing, Transform, WindowSize, Windows};
+use crate::{Error, Format, Latency, Pace};
 
 /// The rows of output for each channel.
 const PARTS: usize = 4;
@@ -35,11 +38,11 @@ pub struct Stream {
     windows: Vec<Windows>,
     stages: Stages,
     link: Link,
-    /// The input so far. Its last hop is being filled.
-    input: Vec<Vec<f32>>,
-    filled: usize,
-    /// The overlap-add of the bleed. Its first hop is complete.
+    framing: Framing,
+    /// The overlap-add of the bleed. Its first hop is being played.
     overlap: Rows,
+    steps: Steps,
+    is_working: bool,
     /// This hop of output, for each channel: the dry signal, the bleed, the rest and the remix.
     output: Rows,
     remix: Remix,
@@ -81,7 +84,7 @@ impl Chunk<'_> {
     }
 
     fn part(&self, channel: usize, part: usize) -> &[f32] {
-        &self.stream.output[PARTS * channel.min(self.stream.input.len() - 1) + part][self.place.clone()]
+        &self.stream.output[PARTS * channel.min(self.stream.layout.channels() - 1) + part][self.place.clone()]
     }
 }
 
@@ -97,8 +100,9 @@ impl Stream {
             windows: Latency::ALL.iter().map(|&latency| Windows::long(latency.timing(rate), rate)).collect(),
             stages: Stages::new(layout, latency),
             link: Link::new(layout, pace)?,
-            input: vec![vec![0.0; longest]; channels],
-            filled: 0,
+            framing: Framing::new(Format { sample_rate: rate, channels }, Latency::Studio.timing(rate).hop),
+            steps: Steps::spread(),
+            is_working: false,
             overlap: Rows::zeros(channels, longest),
             output: Rows::zeros(PARTS * channels, Latency::Studio.timing(rate).hop),
             remix: Remix::new(rate),
@@ -139,16 +143,17 @@ impl Stream {
 
     /// Forgets the audio so far, as after a transport jump. What was learned stays.
     pub fn clear(&mut self) {
-        self.input.iter_mut().for_each(|samples| samples.fill(0.0));
+        self.work(1.0);
+        self.framing.clear();
         self.overlap.flat_mut().fill(0.0);
         self.output.flat_mut().fill(0.0);
-        self.filled = 0;
         self.stages.clear();
         self.remix.clear();
     }
 
     /// Forgets the audio and what was learned, so that it behaves like a new stream.
     pub fn restart(&mut self) {
+        self.is_working = false;
         self.stages.restart(self.latency);
         self.link.restart();
         self.clear();
@@ -158,61 +163,73 @@ impl Stream {
     /// is called with consecutive parts of the result, which lags by [`latency_frames`](Self::latency_frames).
     pub fn process(&mut self, input: &[impl AsRef<[f32]>], mut output: impl FnMut(Chunk<'_>)) {
         let frames = input.iter().map(|channel| channel.as_ref().len()).min().unwrap_or(0);
-        let hop = self.latency.timing(self.layout.sample_rate()).hop;
-        let mut done = 0;
+        let (timing, mut done) = (self.latency.timing(self.layout.sample_rate()), 0);
         while done < frames {
-            let range = done..frames.min(done + hop - self.filled);
-            let place = self.filled..self.filled + range.len();
-            (done, self.filled) = (range.end, place.end);
-            for (channel, history) in self.input.iter_mut().enumerate() {
-                let newest = history.len() - hop;
-                let slots = &mut history[newest..][place.clone()];
-                match input.get(channel) {
-                    Some(samples) => slots
-                        .iter_mut()
-                        .zip(&samples.as_ref()[range.clone()])
-                        .for_each(|(slot, &sample)| *slot = playable(sample)),
-                    None => slots.fill(0.0),
-                }
-                let [dry, bleed, _, remix] = self.output.several_mut(PARTS * channel);
-                self.remix.write(&dry[place.clone()], &bleed[place.clone()], &mut remix[place.clone()]);
+            let range = done..frames.min(done + timing.hop - self.framing.filled);
+            let place = self.framing.push(input, range.clone());
+            done = range.end;
+            self.work(timing.share_due(place.end));
+            for channel in 0..self.layout.channels() {
+                let [dry, bleed, own, remix] =
+                    self.output.several_mut(PARTS * channel).map(|row| &mut row[place.clone()]);
+                dry.copy_from_slice(&self.framing.input(channel, timing.delay)[place.clone()]);
+                bleed.copy_from_slice(&self.overlap[channel][place.clone()]);
+                own.iter_mut().zip(dry.iter().zip(&*bleed)).for_each(|(own, (dry, bleed))| *own = dry - bleed);
+                self.remix.write(dry, bleed, remix);
             }
             self.remix.advance(range.len());
             output(Chunk { stream: self, range, place });
-            if self.filled == hop {
-                without_denormals(|| self.finish_hop(hop));
+            if self.framing.filled == timing.hop {
+                self.finish_hop(timing);
+                self.work(timing.share_due(0));
             }
         }
     }
 
-    fn finish_hop(&mut self, hop: usize) {
-        let latency = self.latency_frames();
-        let windows = &self.windows[Latency::ALL.iter().position(|&known| known == self.latency).unwrap_or(0)];
-        for (channel, samples) in self.input.iter().enumerate() {
-            self.transform.analyse(windows, samples, self.stages.input_mut(), channel);
-        }
-        let bleed = self.stages.advance(&mut self.link);
-        for (channel, samples) in self.input.iter_mut().enumerate() {
-            self.transform.synthesise(windows, bleed, channel, &mut self.synthesised);
-            let overlap = &mut self.overlap[channel][..latency];
-            overlap.copy_within(hop.., 0);
-            overlap[latency - hop..].fill(0.0);
-            overlap.iter_mut().zip(&self.synthesised).for_each(|(sum, sample)| *sum += playable(*sample));
-
-            let [dry, bleed, own] = self.output.several_mut(PARTS * channel);
-            dry[..hop].copy_from_slice(&samples[samples.len() - latency..][..hop]);
-            bleed[..hop].copy_from_slice(&overlap[..hop]);
-            own[..hop].iter_mut().zip(dry.iter().zip(&*bleed)).for_each(|(own, (dry, bleed))| *own = dry - bleed);
-            samples.copy_within(hop.., 0);
-        }
+    fn finish_hop(&mut self, Timing { hop, delay, .. }: Timing) {
         for (track, channels) in self.layout.tracks().iter().enumerate() {
-            let peak = |part: usize| {
-                let samples = channels.clone().flat_map(|channel| &self.output[PARTS * channel + part][..hop]);
-                samples.fold(0.0, |peak: f32, sample| peak.max(sample.abs()))
+            let loudest = |part: usize| {
+                channels.clone().map(|channel| peak(&self.output[PARTS * channel + part][..hop])).fold(0.0, f32::max)
             };
-            self.link.monitor().show_peaks(track, [peak(2), peak(1)], hop as f32 / self.layout.sample_rate() as f32);
+            self.link.monitor().show_peaks(
+                track,
+                [loudest(2), loudest(1)],
+                hop as f32 / self.layout.sample_rate() as f32,
+            );
         }
-        self.filled = 0;
+        for channel in 0..self.layout.channels() {
+            let overlap = &mut self.overlap[channel][..delay];
+            overlap.copy_within(hop.., 0);
+            overlap[delay - hop..].fill(0.0);
+        }
+        self.framing.advance();
+        self.steps.begin();
+        self.is_working = true;
+    }
+
+    /// Works until that share of the frame is done.
+    fn work(&mut self, share: f32) {
+        if !self.is_working {
+            return;
+        }
+        let (windows, steps) = (&self.windows[self.latency as usize], &mut self.steps);
+        steps.allow(share);
+        without_denormals(|| {
+            for channel in 0..self.layout.channels() {
+                steps.run(|| {
+                    self.transform.analyse(windows, self.framing.history(channel), self.stages.input_mut(), channel)
+                });
+            }
+            let bleed = self.stages.advance(&mut self.link, steps);
+            for channel in 0..self.layout.channels() {
+                steps.run(|| {
+                    self.transform.synthesise(windows, bleed, channel, &mut self.synthesised);
+                    let overlap = &mut self.overlap[channel][..windows.product.len()];
+                    overlap.iter_mut().zip(&self.synthesised).for_each(|(sum, sample)| *sum += playable(*sample));
+                });
+            }
+        });
+        self.is_working = !steps.is_finished();
     }
 }
 

@@ -9,6 +9,7 @@ use crate::debleed::mask::Mask;
 use crate::debleed::presence::Evidence;
 use crate::debleed::{Layout, MAX_MICROPHONES};
 use crate::signal::rows::Rows;
+use crate::signal::steps::Steps;
 
 /// The survey's thresholds are lowered to these shares as more of the bleed has been cancelled.
 const FIRST_STRICTNESS: f32 = 0.5;
@@ -81,35 +82,42 @@ impl Stages {
         &mut self.frame.input
     }
 
-    /// Returns the spectra of the input's bleed.
-    pub(super) fn advance(&mut self, link: &mut Link) -> &Rows {
+    /// Returns the spectra of the input's bleed, which are ready once the steps are.
+    pub(super) fn advance(&mut self, link: &mut Link, steps: &mut Steps) -> &Rows {
         let (spacing, length, hop_seconds) = (hops_per_lag(self.latency), self.ring_length(), self.hop_seconds());
         let (crosstalk, taps) = link.model();
         let past: [&Rows; LAGS.frames.len() - 1] =
             std::array::from_fn(|lag| &self.history[(self.hops + length - (lag + 1) * spacing) % length]);
-        taps.subtract(&self.frame.input, 1..LAGS.frames.len(), &past, &mut self.without_echoes);
+        for part in taps.parts() {
+            steps.run(|| {
+                taps.subtract_in(part, &self.frame.input, 1..LAGS.frames.len(), &past, &mut self.without_echoes)
+            });
+        }
 
         // The present frame's own sources are not known yet, so they are guessed, and the guess is refined.
-        self.mask.keep_dominant(crosstalk, &self.without_echoes, FIRST_STRICTNESS, &mut self.frame.own);
-        taps.subtract(&self.without_echoes, 0..1, &[&self.frame.own], &mut self.cancelled);
-        self.mask.keep_dominant(crosstalk, &self.cancelled, SECOND_STRICTNESS, &mut self.frame.own);
-        taps.subtract(&self.without_echoes, 0..1, &[&self.frame.own], &mut self.cancelled);
+        steps.run(|| self.mask.keep_dominant(crosstalk, &self.without_echoes, FIRST_STRICTNESS, &mut self.frame.own));
+        steps.run(|| taps.subtract(&self.without_echoes, 0..1, &[&self.frame.own], &mut self.cancelled));
+        steps.run(|| self.mask.keep_dominant(crosstalk, &self.cancelled, SECOND_STRICTNESS, &mut self.frame.own));
+        steps.run(|| taps.subtract(&self.without_echoes, 0..1, &[&self.frame.own], &mut self.cancelled));
 
-        let evidence = self.mask.listen(crosstalk, &self.frame.input, &self.cancelled);
-        self.evidence.iter_mut().zip(evidence).for_each(|(past, now)| *past = now.beside(past));
-        let tallies = self.mask.apply(crosstalk, &self.evidence, &self.cancelled, &mut self.frame);
-        self.frame.bleed(&mut self.bleed);
-        self.tallies
-            .iter_mut()
-            .zip(tallies)
-            .for_each(|(total, tally)| total.add(tally, 1.0 - f64::from(hop_seconds) / 30.0));
-
-        self.history[self.hops % length].flat_mut().copy_from_slice(self.frame.own.flat());
-        self.hops += 1;
-        if self.hops.is_multiple_of(spacing) {
-            link.monitor().show(link.model().0, &self.tallies);
-            link.post(&self.frame);
-        }
+        steps.run(|| {
+            let evidence = self.mask.listen(crosstalk, &self.frame.input, &self.cancelled);
+            self.evidence.iter_mut().zip(evidence).for_each(|(past, now)| *past = now.beside(past));
+        });
+        let tallies = self.mask.apply(crosstalk, &self.evidence, &self.cancelled, &mut self.frame, steps);
+        steps.run(|| {
+            let kept = 1.0 - f64::from(hop_seconds) / 30.0;
+            self.tallies.iter_mut().zip(tallies).for_each(|(total, tally)| total.add(tally, kept));
+            self.frame.bleed(&mut self.bleed);
+            self.history[self.hops % length].flat_mut().copy_from_slice(self.frame.own.flat());
+        });
+        steps.run(|| {
+            self.hops += 1;
+            if self.hops.is_multiple_of(spacing) {
+                link.monitor().show(link.model().0, &self.tallies);
+                link.post(&self.frame);
+            }
+        });
         &self.bleed
     }
 }

@@ -14,6 +14,9 @@ const DRUM_CREST_DB: f32 = 14.0;
 /// On one drum, the ratio moves by less than this from hit to hit.
 const ONE_DRUM_MARGIN_DB: f32 = 4.5;
 
+/// Two sources that share no band, as a kick and a snare, look alike in each. Their whole levels then move by more than this.
+const ALIKE_MARGIN_DB: f32 = 14.0;
+
 /// Turns lie this far apart in ratio, explain this share of its variance, and this often last half a second more.
 const TURN_DISTANCE_DB: f32 = 2.0;
 const TURN_VARIANCE_SHARE: f32 = 0.72;
@@ -58,7 +61,10 @@ impl Likeness {
             };
             return Self::Turns([true, false].map(|turn| std::array::from_fn(|band| level(turn, band))));
         }
-        if spread < ALIKE_SPREAD_DB || strike_together(first, second) { Self::Alike } else { Self::Distinct }
+        let margin = margin_db(first, second);
+        // The two heads of a drum strike together, though they differ in tone and in decay.
+        let is_one_drum = margin < ONE_DRUM_MARGIN_DB && crest_db(first).max(crest_db(second)) > DRUM_CREST_DB;
+        if is_one_drum || spread < ALIKE_SPREAD_DB && margin < ALIKE_MARGIN_DB { Self::Alike } else { Self::Distinct }
     }
 }
 
@@ -67,17 +73,15 @@ fn crest_db(cells: &Cells) -> f32 {
     cells.range_db(0.5..0.97)
 }
 
-/// Whether both hold hits, and the loudest of each are the loudest of the other. The two heads of a drum do so,
-/// though they differ in tone and in decay.
-fn strike_together(first: &Cells, second: &Cells) -> bool {
+/// How far the ratio of the tracks' whole levels moves between the loudest blocks of each.
+fn margin_db(first: &Cells, second: &Cells) -> f32 {
     let (a, b) = (first.block_powers(), second.block_powers());
     let edge = |own: &[f32], share: f32| {
         let top = ranked(own.to_vec(), own.len().saturating_sub(2)) + SILENCE;
         let gaps = a.iter().zip(&b).map(|(a, b)| 10.0 * (a / b).log10());
         quantile(gaps.zip(own).map(|(gap, level)| (gap, (level / top).min(1.0).powi(3))), share)
     };
-    let margin = edge(&a, 0.7).zip(edge(&b, 0.3)).map_or(f32::INFINITY, |(high, low)| high - low);
-    margin < ONE_DRUM_MARGIN_DB && crest_db(first).max(crest_db(second)) > DRUM_CREST_DB
+    edge(&a, 0.7).zip(edge(&b, 0.3)).map_or(f32::INFINITY, |(high, low)| high - low)
 }
 
 /// Whether each loud block is in the first track's turn, if the level differences fall in two lasting groups.

@@ -27,6 +27,10 @@ impl Beta {
         Self { beta, floor }
     }
 
+    pub(crate) fn floor(self) -> f32 {
+        self.floor
+    }
+
     /// Whether the positive part of the gradient is all ones, so that `split` leaves it unwritten.
     pub(crate) fn is_kl(self) -> bool {
         self.beta == 1.0

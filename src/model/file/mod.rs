@@ -16,6 +16,8 @@ const VERSION: u32 = 1;
 struct About {
     window_ms: u32,
     tuned: bool,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    prior_amount: f32,
     sources: Vec<AboutSource>,
 }
 
@@ -28,10 +30,21 @@ struct AboutSource {
     spatial_step_hz: Option<f32>,
     anchored: bool,
     example_rate: Option<u32>,
+    /// For H of more than two channels. It has a key and a tensor of its own, which earlier releases pass over.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    wide_spatial_step_hz: Option<f32>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_voice: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_prior: bool,
+}
+
+fn is_zero(value: &f32) -> bool {
+    *value == 0.0
 }
 
 impl Preset {
-    /// The largest file that is read. Unbraid writes at most 2 MB a source.
+    /// The largest file that is read. Unbraid writes at most 3 MB a source.
     pub const MAX_BYTES: usize = 8_000_000 * MAX_SOURCES;
 
     /// Reads the contents of a `.unbraid` file.

@@ -11,10 +11,13 @@ use crate::model::source::{Source, SourceKind, same_name};
 use crate::model::spatial::Spatial;
 use crate::model::stored_example::{BLOCK, StoredExample};
 use crate::model::{Basis, LAGS, MAX_BASES, PresetModel};
+use crate::presence::envelope::Envelope;
+use crate::presence::mel;
+use crate::presence::voice::{MAX_FRAMES, Voice};
 use crate::signal::bands;
 use crate::signal::rows::Rows;
 use crate::signal::transform::WINDOW_MS;
-use crate::{Error, MAX_SOURCES, MIN_SOURCES, SAMPLE_RATES};
+use crate::{Error, MAX_CHANNELS, MAX_SOURCES, MIN_SOURCES, SAMPLE_RATES};
 
 type Sizes = RangeInclusive<usize>;
 
@@ -76,6 +79,7 @@ pub(super) fn model(bytes: &[u8]) -> Result<PresetModel, Error> {
     if !(MIN_SOURCES..=MAX_SOURCES).contains(&count) {
         return Err(Error::SourceCount(count));
     }
+    require((0.0..=1.0).contains(&about.prior_amount), "it uses an impossible amount of the prior")?;
     require(WINDOW_MS.contains(&about.window_ms), "its window has an impossible length")?;
 
     let band_limits = bands::count_at(*SAMPLE_RATES.start())..=bands::count_at(*SAMPLE_RATES.end());
@@ -100,6 +104,7 @@ pub(super) fn model(bytes: &[u8]) -> Result<PresetModel, Error> {
         lags: Arc::new(tensors.matrix("bases.lags", bases * LAGS, bands, NON_NEGATIVE)?),
         network: Arc::new(Network::from_parts(parts)),
         tuned: about.tuned,
+        prior_amount: about.prior_amount,
     })
 }
 
@@ -122,6 +127,13 @@ fn source(tensors: &Tensors, index: usize, about: &AboutSource) -> Result<Source
         require(is_definite && (1.0..=1000.0).contains(&step_hz), "a spatial model is impossible")?;
         Ok::<_, Error>(Arc::new(Spatial::new(2, step_hz, values)))
     };
+    let wide_spatial = |step_hz: f32| {
+        let name = format!("source.{index}.wide_spatial");
+        let (values, [_, size]) = tensors.floats(&name, 1..=1 << 15, 9..=MAX_CHANNELS.pow(2), -16.0..=16.0)?;
+        require(size.isqrt().pow(2) == size && (1.0..=1000.0).contains(&step_hz), "a spatial model is impossible")?;
+        let spatial = Spatial::new(size.isqrt(), step_hz, values);
+        require(spatial.is_definite(), "a spatial model is impossible").map(|()| Arc::new(spatial))
+    };
     let example = |sample_rate: u32| {
         let name = format!("source.{index}.example");
         let (codes, [channels, frames]) = tensors.find(&name, &[Dtype::I8], 1..=2, BLOCK..=4_000_000)?;
@@ -140,9 +152,24 @@ fn source(tensors: &Tensors, index: usize, about: &AboutSource) -> Result<Source
     Ok(Source {
         seconds_taught: about.seconds_taught,
         quality_db: about.quality_db,
-        spatial: about.spatial_step_hz.map(spatial).transpose()?,
+        spatial: about
+            .spatial_step_hz
+            .map(spatial)
+            .or_else(|| about.wide_spatial_step_hz.map(wide_spatial))
+            .transpose()?,
+        voice: about.has_voice.then(|| voice(tensors, index)).transpose()?,
+        has_prior: about.has_prior,
         anchored: about.anchored,
         example: about.example_rate.map(example).transpose()?,
         ..Source::new(&about.name, about.kind).map_err(damaged)?
     })
+}
+
+fn voice(tensors: &Tensors, index: usize) -> Result<Arc<Voice>, Error> {
+    let columns = 1 + mel::count_at(*SAMPLE_RATES.start())..=1 + mel::MELS;
+    let (bytes, [_, width]) =
+        tensors.find(&format!("source.{index}.voice"), &[Dtype::U8], 1..=2 * MAX_FRAMES, columns)?;
+    let frame =
+        |row: &[u8]| Envelope { weight: row[0], bands: std::array::from_fn(|band| *row.get(1 + band).unwrap_or(&0)) };
+    Ok(Arc::new(Voice { bands: width - 1, frames: bytes.chunks(width).map(frame).collect() }))
 }

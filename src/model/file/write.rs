@@ -46,7 +46,12 @@ pub(super) fn tensors(model: &PresetModel) -> Vec<u8> {
     }
     for (index, source) in model.sources.iter().enumerate() {
         if let Some(spatial) = &source.spatial {
-            tensors.floats(&format!("source.{index}.spatial"), spatial.bins(), spatial.values.iter().copied());
+            let name = if spatial.channels == 2 { "spatial" } else { "wide_spatial" };
+            tensors.floats(&format!("source.{index}.{name}"), spatial.bins(), spatial.values.iter().copied());
+        }
+        if let Some(voice) = &source.voice {
+            let rows = voice.frames.iter().flat_map(|frame| [&[frame.weight], &frame.bands[..voice.bands]].concat());
+            tensors.bytes(&format!("source.{index}.voice"), Dtype::U8, voice.frames.len(), rows.collect());
         }
         if let Some(example) = &source.example {
             let codes = bytemuck::cast_slice(&example.codes).to_vec();
@@ -66,9 +71,21 @@ fn about(model: &PresetModel) -> About {
         kind: source.kind,
         seconds_taught: source.seconds_taught,
         quality_db: source.quality_db,
-        spatial_step_hz: source.spatial.as_ref().map(|spatial| spatial.step_hz),
+        spatial_step_hz: source.spatial_for(2).map(|spatial| spatial.step_hz),
+        wide_spatial_step_hz: source
+            .spatial
+            .as_ref()
+            .filter(|spatial| spatial.channels > 2)
+            .map(|spatial| spatial.step_hz),
+        has_voice: source.is_voice(),
+        has_prior: source.has_prior,
         anchored: source.anchored,
         example_rate: source.example.as_ref().map(|example| example.sample_rate),
     });
-    About { window_ms: model.window_ms, tuned: model.tuned, sources: sources.collect() }
+    About {
+        window_ms: model.window_ms,
+        tuned: model.tuned,
+        prior_amount: model.prior_amount,
+        sources: sources.collect(),
+    }
 }

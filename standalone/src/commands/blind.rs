@@ -3,21 +3,22 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use unbraid::Audio;
 use unbraid::blind::{Excerpts, Model, Options, Spatial, Start};
+use unbraid::offline::{Survey, is_talk};
+use unbraid::{Audio, MAX_SOURCES, Settings};
 use unbraid_files::quantity::{MILLISECONDS, parse_quantity};
 use unbraid_files::{Clip, NewFolder, check_writable};
 
 use super::save::SaveFlags;
-use crate::offline::{Outputs, StemWriter, protect_inputs};
+use crate::offline::{Job, Outputs, Script, StemWriter, protect_inputs, survey};
 use crate::plot;
 use crate::terminal::{self, Bar};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "With nothing taught")]
 pub struct BlindFlags {
-    /// Find N sources, from 2 to 6, named source-1, source-2, ... from the left. --method is then
-    /// auto, sawada-is, sawada-eu, ozerov-em or ozerov-mu
+    /// Find N sources, from 2 to 6, named source-1, source-2, ... from the left, or for talk in mono as they
+    /// enter. --method is then auto, sawada-is, sawada-eu, ozerov-em or ozerov-mu
     #[arg(long, value_name = "N")]
     blind: Option<usize>,
     /// What has a position of its own in Sawada's methods: each source, or each basis [default: source]
@@ -64,11 +65,21 @@ pub fn source_names(options: &Options) -> Vec<String> {
     (0..options.sources).map(unbraid::blind::source_name).collect()
 }
 
-/// Reads the input twice: once for the excerpts that are fitted, and once to filter it.
-pub fn separate(input: &Clip, options: &Options, gains: &[f32], outputs: &Outputs) -> Result<()> {
+/// Reads the input once for the excerpts that are fitted, and again to filter it.
+pub fn separate(input: &Clip, options: &Options, gains: &[f32; MAX_SOURCES], outputs: &Outputs) -> Result<()> {
     let names = source_names(options);
     let _folders = outputs.prepare(&names)?;
     let (excerpts, frames) = read_excerpts(input)?;
+    if let Some(found) = find_talkers(input, &excerpts, options)? {
+        found.warnings.iter().for_each(|warning| terminal::warn(format_args!("{}: {warning}", input.path.display())));
+        let script = Script::fixed(found.preset.clone(), Settings::default(), *gains).with_survey(found);
+        return Job { input: input.clone(), script, outputs: outputs.clone() }.run_in_terminal();
+    }
+    ensure!(
+        outputs.turns.is_none(),
+        "{}: --turns with --blind needs people who talk in turns, in mono or in channels that are alike, and --method auto",
+        input.path.display()
+    );
     let model = fit(input, &excerpts, options)?;
     drop(excerpts);
 
@@ -102,6 +113,12 @@ pub fn learn(input: &Clip, options: &Options, save: &SaveFlags, plot: Option<&Pa
     let (excerpts, _) = read_excerpts(input)?;
     let name = input.path.display();
     ensure!(excerpts.frames() > 0, "{name}: the recording is silent, so there are no sources to find");
+    if let Some(found) = find_talkers(input, &excerpts, options)? {
+        save.save(&found.preset, &found.warnings)?;
+        let script = Script::fixed(found.preset.clone(), Settings::default(), [1.0; MAX_SOURCES]).with_survey(found);
+        // There is no fit to draw, so the plot is the spectrogram, coloured by talker.
+        return plot.map_or(Ok(()), |_| Job { input: input.clone(), script, outputs: extras }.run_in_terminal());
+    }
     let model = fit(input, &excerpts, options)?;
     let bar = Bar::new("Learning");
     let learned = model.learn(&excerpts, &mut |done| bar.update(done)).with_context(|| name.to_string())?;
@@ -126,6 +143,25 @@ fn read_excerpts(input: &Clip) -> Result<(Audio, u64)> {
     }
     reader.warnings().iter().for_each(terminal::warn);
     Ok((excerpts.finish(), frames))
+}
+
+/// `None` if the input is not talk that turns can part.
+fn find_talkers(input: &Clip, excerpts: &Audio, options: &Options) -> Result<Option<Survey>> {
+    if !options.may_go_by_turns() || !is_talk(excerpts) {
+        return Ok(None);
+    }
+    let bar = Bar::new(format_args!("Finding {} talkers in {}", options.sources, input.path.display()));
+    let found = survey(input, |recording| {
+        Survey::find_talkers(recording, options.sources, options.seed, &mut |done| bar.update(done))
+    });
+    drop(bar);
+    match found {
+        Err(error) if matches!(error.downcast_ref(), Some(unbraid::Error::NoTurns { .. })) => {
+            terminal::warn(format_args!("{error:#}"));
+            Ok(None)
+        }
+        found => found.map(Some),
+    }
 }
 
 fn fit(input: &Clip, excerpts: &Audio, options: &Options) -> Result<Model> {

@@ -12,19 +12,27 @@ use crate::terminal;
 
 /// Render the takes of a session file
 ///
-/// The separation flags override the session's own settings: --latency studio renders a show better than it played.
+/// The separation flags override the session's own settings: --offline renders a show better than it played.
 #[derive(clap::Args)]
 pub struct Args {
     /// A session file, or the folder of a recording
     #[arg(value_name = "SESSION.toml")]
     session: PathBuf,
+    /// Learn from the whole of each take first, as `separate --offline` does
+    #[arg(long, conflicts_with = "latency")]
+    offline: bool,
     #[command(flatten)]
     settings: SettingsFlags,
 }
 
 pub fn run(args: &Args) -> Result<()> {
     let path = Session::file_in(&args.session);
-    let plan = Plan::new(&path, &Session::load(&path)?, args.settings.overrides()?)?;
+    let mut session = Session::load(&path)?;
+    if args.offline {
+        session.takes.iter_mut().for_each(|take| take.offline = Some(true));
+        session.debleeds.iter_mut().for_each(|take| take.latency = None);
+    }
+    let plan = Plan::new(&path, &session, args.settings.overrides()?)?;
     let (jobs, idle): (Vec<_>, Vec<_>) = plan.jobs.iter().partition(|job| !job.output_paths().is_empty());
     ensure!(
         !jobs.is_empty() || !plan.debleeds.is_empty(),

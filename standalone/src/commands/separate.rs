@@ -31,7 +31,7 @@ pub struct Args {
     #[arg(short, long, required_unless_present = "blind", conflicts_with = "blind")]
     preset: Option<PathBuf>,
     /// Write DIR/NAME.wav for each source; for several files, DIR/<file>/NAME.wav
-    #[arg(short, long, value_name = "DIR", required_unless_present_any = ["remix", "plot"])]
+    #[arg(short, long, value_name = "DIR", required_unless_present_any = ["remix", "plot", "turns"])]
     output: Option<PathBuf>,
     /// Write the sum of the stems under --gain, or - for standard output; for several files, as DIR/<file>/FILE
     #[arg(long, value_name = "FILE")]
@@ -41,6 +41,12 @@ pub struct Args {
     /// Draw the spectrogram, coloured by source, and with --blind the fit; for several files, as DIR/<file>/FILE.png
     #[arg(long, value_name = "FILE.png")]
     plot: Option<PathBuf>,
+    /// Learn from the whole file first: who talks when, more of each voice, and the places. Slower, and better
+    #[arg(long, conflicts_with = "latency")]
+    offline: bool,
+    /// Write who talks when, as Audacity labels or, for FILE.rttm, as RTTM. It implies --offline
+    #[arg(long, value_name = "FILE", conflicts_with = "latency")]
+    turns: Option<PathBuf>,
     /// How the samples are stored; the integer formats are dithered
     #[arg(long, value_enum, ignore_case = true, default_value = "float")]
     format: FormatFlag,
@@ -61,7 +67,12 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let preset = find_preset(args.preset.as_deref().context("give --preset or --blind")?)?;
     let names = source_names(&preset);
-    let script = Script::fixed(preset, args.settings.settings()?, args.gains.linear(&names)?);
+    ensure!(
+        args.turns.is_none() || preset.sources().iter().filter(|source| source.is_voice()).count() > 1,
+        "--turns needs a preset with two voices; teach them from talk (again, if the preset is from an earlier release)"
+    );
+    let mut script = Script::fixed(preset, args.settings.settings()?, args.gains.linear(&names)?);
+    script.is_offline = args.offline || args.turns.is_some();
     args.for_each_input(&names, |input, outputs| {
         Job { input: input.clone(), script: script.clone(), outputs: outputs.clone() }.run_in_terminal()
     })
@@ -73,6 +84,7 @@ impl Args {
         let inputs: Vec<Clip> = self.inputs.iter().map(|text| self.track.clip(text)).collect::<Result<_>>()?;
         let is_piped = self.remix.iter().chain(&self.plot).any(|path| is_standard_stream(path));
         ensure!(!is_piped || inputs.len() == 1, "-: standard output takes the remix of one input, not of several");
+        ensure!(!self.turns.as_deref().is_some_and(is_standard_stream), "-: --turns needs a file");
         let outputs = self.outputs(&inputs);
         let read = inputs.iter().map(|clip| &clip.path).chain(&self.preset);
         protect_inputs(read, outputs.iter().flat_map(|outputs| outputs.paths(names)))?;
@@ -90,6 +102,7 @@ impl Args {
             stems: self.output.clone(),
             remix: self.remix.clone(),
             plot: self.plot.clone(),
+            turns: self.turns.clone(),
             encoding: self.format.into(),
         };
         if inputs.len() == 1 {
@@ -105,6 +118,7 @@ impl Args {
                 stems: self.output.as_ref().map(|folder| folder.join(title)),
                 remix: self.remix.as_deref().map(place),
                 plot: self.plot.as_deref().map(place),
+                turns: self.turns.as_deref().map(place),
                 ..single
             }
         };

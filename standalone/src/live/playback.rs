@@ -18,6 +18,8 @@ use super::processor::Processor;
 use super::{Frame, lock};
 
 const BLOCK_FRAMES: usize = 256;
+/// After a pause, this much silence pushes out what the engine still holds.
+const TAIL_SECONDS: f32 = 0.16;
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// The transport, which outlives changes of device.
@@ -100,10 +102,14 @@ impl FilePlayback {
     pub(super) fn player(self: &Arc<Self>, mut processor: Processor, output_rate: u32) -> Result<Callback> {
         let mut converter = Converter::new(self.format.sample_rate, output_rate)?;
         let mut block_reader = self.block_reader();
+        let tail = (TAIL_SECONDS * self.format.sample_rate as f32) as usize;
+        let mut paused = tail;
         Ok(Box::new(move |output| {
             converter.fill(output, |frames| {
+                paused = if block_reader.playback.is_playing() { 0 } else { paused.saturating_add(frames.len()) };
                 block_reader.read(frames);
-                processor.process(frames);
+                // The engine does not hear a pause, so neither does a lesson or a discovery.
+                if paused <= tail { processor.process(frames) } else { processor.rest() }
             });
         }))
     }

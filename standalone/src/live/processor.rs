@@ -59,6 +59,14 @@ impl Processor {
         }
     }
 
+    /// Takes the controls while there is no input, so that a lesson can start or end.
+    #[cfg(feature = "window")]
+    pub(super) fn rest(&mut self) {
+        if let Work::Separate(engine) = &mut self.work {
+            separate(engine, self.controls.read(), &[], &mut []);
+        }
+    }
+
     /// Writes what should be heard, for at most [`PIECE_FRAMES`]. Microphones are left cleaned in `inputs`.
     pub(super) fn process_piece(&mut self, inputs: &mut [Inputs], heard: &mut [Frame]) {
         let controls = *self.controls.read();

@@ -58,8 +58,10 @@ impl<'a> ChannelGroup<'a> {
     fn new(script: &'a Script, format: Format) -> Result<Self> {
         let controller = Controller::new(script.preset.clone());
         let output = Output { stems: vec![Vec::new(); script.stem_names().len()], remix: Vec::new() };
+        let mut engine = controller.engine(format, Pace::Offline, script.settings)?;
+        engine.set_turns(script.turns.clone());
         Ok(Self {
-            engine: controller.engine(format, Pace::Offline, script.settings)?,
+            engine,
             controller,
             timeline: Timeline::new(script, format.sample_rate),
             outputs: vec![output; format.channels],

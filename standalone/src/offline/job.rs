@@ -3,13 +3,17 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use unbraid::Progress;
+use unbraid::offline::Survey;
+use unbraid::{Preset, Progress};
 use unbraid_files::{Clip, Error, format_time};
 
 use super::engines::Engines;
 use super::timeline::Script;
-use super::{Outputs, StemWriter};
+use super::{Outputs, StemWriter, source_names, survey, turns};
 use crate::terminal::{self, Bar};
+
+/// About the share of an offline job's time that goes to learning from the file.
+const SURVEYING: f32 = 0.7;
 
 #[derive(Clone)]
 pub struct Job {
@@ -25,11 +29,46 @@ impl Job {
 
     /// Writes the outputs, aligned with the input and of its length. Returns warnings.
     pub fn run(&self, progress: Progress) -> Result<Vec<String>> {
+        if !self.script.is_offline {
+            return self.play(progress);
+        }
+        let _folders = self.outputs.prepare(&self.script.stem_names())?;
+        let script = self.surveyed(&mut |done| progress(done * SURVEYING))?;
+        Self { script, ..self.clone() }.play(&mut |done| progress(SURVEYING + done * (1.0 - SURVEYING)))
+    }
+
+    /// The script with each of its models fitted to the input.
+    fn surveyed(&self, progress: Progress) -> Result<Script> {
+        let mut presets = vec![&self.script.preset];
+        for preset in self.script.cues.iter().filter_map(|cue| cue.preset.as_ref()) {
+            presets.extend(Some(preset).filter(|preset| !presets.contains(preset)));
+        }
+        let mut surveys = Vec::new();
+        for (index, preset) in presets.iter().enumerate() {
+            let mut part = |done: f32| progress((index as f32 + done) / presets.len() as f32);
+            surveys.push(survey(&self.input, |recording| Survey::new(recording, preset, &mut part))?);
+        }
+        let mut script = self.script.clone().with_survey(surveys[0].clone());
+        for cue in &mut script.cues {
+            if let Some(index) = presets.iter().position(|&preset| Some(preset) == cue.preset.as_ref()) {
+                (cue.preset, cue.turns) = (Some(surveys[index].preset.clone()), surveys[index].turns.clone());
+            }
+        }
+        Ok(script)
+    }
+
+    fn play(&self, progress: Progress) -> Result<Vec<String>> {
         let mut reader = self.input.open()?;
         let (spec, mut frames) = (reader.spec(), 0);
         let mut engines =
             Engines::new(&self.script, spec.format()).with_context(|| self.input.path.display().to_string())?;
         let mut writer = StemWriter::create(&self.outputs, &self.script.stem_names(), spec, reader.frames())?;
+        if let (Some(path), Some(turns)) = (&self.outputs.turns, &self.script.turns) {
+            writer.add_text(
+                path,
+                &turns::text(path, &self.input.path, &turns.list(), &source_names(&self.script.preset)),
+            )?;
+        }
         while let Some(block) = reader.read()? {
             frames += block[0].len();
             engines.feed(block, &mut writer)?;
@@ -37,7 +76,9 @@ impl Job {
         }
         engines.flush(&mut writer)?;
         let unplayed = self.changes_after(frames as f64 / f64::from(spec.sample_rate));
-        Ok([reader.warnings(), Vec::from_iter(unplayed), writer.finish()?].concat())
+        let unplaced = missing_places(&self.script.preset, spec.channels)
+            .map(|cause| Error::new(&self.input.path, cause).to_string());
+        Ok([reader.warnings(), unplayed.into_iter().chain(unplaced).collect(), writer.finish()?].concat())
     }
 
     /// Runs under a progress bar, and says what was written.
@@ -55,4 +96,16 @@ impl Job {
         let cause = format!("the take ends at {end}, so the changes from {at} on do nothing");
         Some(Error::new(&self.input.path, cause).to_string())
     }
+}
+
+/// Says so if a taught preset cannot tell more than two channels apart.
+fn missing_places(preset: &Preset, channels: usize) -> Option<String> {
+    let is_taught = preset.sources().iter().filter(|source| source.kind() == unbraid::SourceKind::Taught).count() > 1;
+    let is_placed = preset.sources().iter().any(|source| source.place_channels() == Some(channels));
+    (channels > 2 && is_taught && !is_placed).then(|| {
+        format!(
+            "the preset was not taught on {channels} channels, so they all share one mask; if each is a close \
+             microphone, that harms them: teach it on the same channels, or use `unbraid debleed`"
+        )
+    })
 }

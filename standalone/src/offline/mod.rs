@@ -7,7 +7,9 @@ mod job;
 mod outputs;
 mod paths;
 mod plan;
+mod survey;
 mod timeline;
+mod turns;
 
 use unbraid::Preset;
 
@@ -18,6 +20,7 @@ pub use outputs::{Outputs, StemWriter};
 pub use paths::first_unused_number;
 pub use paths::protect_inputs;
 pub use plan::Plan;
+pub use survey::survey;
 pub use timeline::Script;
 
 pub fn linear_gain(decibels: f32) -> f32 {

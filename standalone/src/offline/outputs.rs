@@ -18,6 +18,8 @@ pub struct Outputs {
     pub remix: Option<PathBuf>,
     /// A PNG of the spectrogram.
     pub plot: Option<PathBuf>,
+    /// Who talks when, as text.
+    pub turns: Option<PathBuf>,
     pub encoding: Encoding,
 }
 
@@ -31,7 +33,10 @@ impl Outputs {
 
     /// Every file that will be written.
     pub fn paths(&self, names: &[String]) -> Vec<PathBuf> {
-        self.stem_paths(names).into_iter().chain(self.remix.clone()).chain(self.plot.clone()).collect()
+        self.stem_paths(names)
+            .into_iter()
+            .chain([&self.remix, &self.plot, &self.turns].into_iter().flatten().cloned())
+            .collect()
     }
 
     /// Creates the folders and tries every name, so that a mistake shows before the work.
@@ -86,6 +91,7 @@ pub struct StemWriter {
     stems: Vec<Writer>,
     remix: Option<Writer>,
     plot: Option<(Spectrogram, PathBuf)>,
+    texts: Vec<Finished>,
     channels: usize,
     _folders: Folders,
 }
@@ -99,9 +105,16 @@ impl StemWriter {
             stems: outputs.stem_paths(names).iter().map(create).collect::<Result<_, _>>()?,
             remix: outputs.remix.as_ref().map(create).transpose()?,
             plot: outputs.plot.clone().map(|path| (Spectrogram::new(names, spec.sample_rate, frames), path)),
+            texts: Vec::new(),
             channels: spec.channels,
             _folders: folders,
         })
+    }
+
+    /// Adds a text file to those that appear together.
+    pub fn add_text(&mut self, path: &Path, text: &str) -> Result<()> {
+        self.texts.push(Finished::from_bytes(path, text.as_bytes())?);
+        Ok(())
     }
 
     /// Appends `stem(source, channel)` and `remix(channel)`, which all have one length.
@@ -147,6 +160,7 @@ impl StemWriter {
     pub fn finish_with(self, draw: impl FnOnce(&Path, Spectrogram) -> Result<Finished>) -> Result<Vec<String>> {
         let mut finished: Vec<_> =
             self.stems.into_iter().chain(self.remix).map(Writer::finish).collect::<Result<_, _>>()?;
+        finished.extend(self.texts);
         if let Some((plot, path)) = self.plot {
             finished.push(draw(&path, plot)?);
         }

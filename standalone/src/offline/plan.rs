@@ -85,6 +85,10 @@ impl Planner<'_> {
             settings: self.forced.over(written),
             gains: gains(&take.start, &names)?,
             cues: Vec::new(),
+            // A latency that is asked for means streaming.
+            is_offline: take.offline.or(self.session.offline) == Some(true) && self.forced.latency.is_none(),
+            marks: Vec::new(),
+            turns: None,
         };
         for change in &take.changes {
             let preset = change.mix.preset.as_ref().map(|name| self.preset(name)).transpose()?;
@@ -97,6 +101,7 @@ impl Planner<'_> {
                 at_seconds: change.at,
                 fade_seconds: change.fade,
                 preset,
+                turns: None,
                 settings: Overrides::between(self.forced.over(before), self.forced.over(written)),
                 gains: gains(&change.mix, &names)?,
             });

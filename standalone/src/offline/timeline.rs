@@ -1,6 +1,9 @@
 //! The model, gains and settings at each moment of a take.
 
-use unbraid::{Controller, Edit, Engine, MAX_SOURCES, Preset, Settings};
+use std::ops::Range;
+
+use unbraid::offline::{Survey, Turns};
+use unbraid::{Controller, Edit, Engine, Latency, MAX_SOURCES, Preset, Settings};
 use unbraid_files::session::{Overrides, same_name};
 
 use super::source_names;
@@ -17,6 +20,12 @@ pub struct Script {
     pub gains: Vec<(String, f32)>,
     /// In order of time.
     pub cues: Vec<Cue>,
+    /// Whether each model is still to be fitted to the whole take.
+    pub is_offline: bool,
+    /// Sources that the user knows to be alone in stretches of the take, in seconds.
+    pub marks: Vec<(usize, Range<f64>)>,
+    /// Who talks when, once that is known.
+    pub turns: Option<Turns>,
 }
 
 #[derive(Clone)]
@@ -24,6 +33,8 @@ pub struct Cue {
     pub at_seconds: f64,
     pub fade_seconds: f64,
     pub preset: Option<Preset>,
+    /// Who talks when under that preset.
+    pub turns: Option<Turns>,
     pub settings: Overrides,
     pub gains: Vec<(String, f32)>,
 }
@@ -31,7 +42,17 @@ pub struct Cue {
 impl Script {
     /// A take with no changes. `gains` are linear, in the preset's order.
     pub fn fixed(preset: Preset, settings: Settings, gains: [f32; MAX_SOURCES]) -> Self {
-        Self { gains: source_names(&preset).into_iter().zip(gains).collect(), preset, settings, cues: Vec::new() }
+        let gains = source_names(&preset).into_iter().zip(gains).collect();
+        Self { gains, preset, settings, cues: Vec::new(), is_offline: false, marks: Vec::new(), turns: None }
+    }
+
+    /// Plays what a survey of the take has learned, and looks as far ahead as the engine can.
+    pub fn with_survey(mut self, mut survey: Survey) -> Self {
+        if let Some(turns) = &mut survey.turns {
+            self.marks.drain(..).for_each(|(source, seconds)| turns.assign(source, seconds));
+        }
+        self.settings.latency = Latency::Studio;
+        Self { preset: survey.preset, turns: survey.turns, is_offline: false, ..self }
     }
 
     /// A stem for each source of any of the take's models.
@@ -104,6 +125,7 @@ impl<'a> Timeline<'a> {
             self.cues = &self.cues[1..];
             if let Some(preset) = &cue.preset {
                 controller.edit(Edit::Replace(preset.clone()))?;
+                engine.set_turns(cue.turns.clone());
                 self.find_slots(preset);
             }
             self.settings = cue.settings.over(self.settings);

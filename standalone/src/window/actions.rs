@@ -1,19 +1,18 @@
 //! What the window's buttons do.
 
-use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use unbraid::{Activity, Controller, Edit, Example, Latency, MAX_SOURCES, Preset, Progress};
+use unbraid::{Activity, Controller, Edit, Latency, MAX_SOURCES, Preset, Progress};
 use unbraid_editor::Controls;
 use unbraid_files::session::{Overrides, Session};
-use unbraid_files::{Clip, Region, load_preset, read_example_with_progress};
+use unbraid_files::{Clip, load_preset};
 
 use super::document::{Document, LAST_TAKE};
 use super::file_panel::FilePanel;
+use super::marks::Stretches;
 use super::memory::LastFile;
 use super::recording::Recording;
 use super::task::{Completion, Task, notify};
@@ -85,6 +84,7 @@ impl App {
                 controls.gains_db[script.preset.source_index(name)?] = gain_db(*gain);
             }
             Ok(Box::new(move |app| {
+                app.exports_offline = script.is_offline;
                 app.use_model(script.preset, controls);
                 app.show_file(recording, Some(document));
             }))
@@ -119,17 +119,20 @@ impl App {
                 app.show_file(recording, None);
                 app.editor
                     .notify("Each instrument was taught from its solo. Press Play for the duet, and pull a fader.");
-                // Teaching one again has both tuned while the duet plays.
-                app.teach(0, solos[0].clone());
                 if let Some(file) = &mut app.file {
                     file.seek(solos.last().map_or(0, |solo| solo.end));
-                    solos.into_iter().enumerate().for_each(|(source, frames)| file.mark_taught(source, frames));
+                    for (slot, frames) in solos.iter().enumerate() {
+                        let stretches = Stretches { frames: vec![frames.clone()], ..Stretches::default() };
+                        file.marks.remember(slot, demo::SOLO_SECONDS, stretches);
+                    }
                 }
+                // Teaching one again has both tuned while the duet plays.
+                app.mark(Some(0), solos[0].clone());
             }))
         });
     }
 
-    fn use_model(&mut self, preset: Preset, controls: Controls) {
+    pub(super) fn use_model(&mut self, preset: Preset, controls: Controls) {
         match self.controller.edit(Edit::Replace(preset)) {
             Ok(()) => self.controls = controls,
             Err(error) => self.error = Some(error.to_string()),
@@ -156,38 +159,22 @@ impl App {
         self.last_file = session.or(self.file.as_ref().map(|file| LastFile::new(&file.recording.path, None)));
     }
 
-    pub(super) fn teach(&mut self, source: usize, frames: Range<u64>) {
-        let Some(recording) = self.file.as_ref().map(|file| Arc::clone(&file.recording)) else {
-            return;
-        };
-        self.start("Reading", move |progress| {
-            let region =
-                Region { start: recording.seconds_at(frames.start), end: Some(recording.seconds_at(frames.end)) };
-            let mut example = Example::new();
-            read_example_with_progress(&recording.seekable_path, Some(region), &mut example, progress)?;
-            ensure!(progress(1.0).is_continue(), unbraid::Error::Cancelled);
-            Ok(Box::new(move |app| {
-                app.error = app.controller.teach(source, example).err().map(|error| error.to_string());
-                if let (Some(file), None) = (&mut app.file, &app.error) {
-                    file.mark_taught(source, frames);
-                }
-            }))
-        });
-    }
-
     pub(super) fn export(&mut self, stems: Option<PathBuf>, remix: Option<PathBuf>) {
-        let Some(path) = self.file.as_ref().map(|file| file.recording.path.clone()) else {
-            return;
-        };
-        let mut outputs = Outputs { stems, remix, plot: None, encoding: self.export_encoding };
+        let Some(file) = &self.file else { return };
+        let (path, is_offline) = (file.recording.path.clone(), self.exports_offline);
+        let seconds = |frame: u64| file.recording.seconds_at(frame);
+        let marks = file.marks.all(self.controller.preset().sources());
+        let marks =
+            marks.into_iter().map(|(slot, frames)| (slot, seconds(frames.start)..seconds(frames.end))).collect();
+        let mut outputs = Outputs { stems, remix, encoding: self.export_encoding, ..Outputs::default() };
         let (controller, controls) = (self.controller.clone(), self.controls);
         self.start("Exporting", move |progress| {
             let (preset, gains) = finished_model(&controller, &controls, progress)?;
             spare_existing_stems(&mut outputs, &source_names(&preset), &path);
             let place = outputs.stems.as_ref().or(outputs.remix.as_ref()).unwrap_or(&path);
             let done = format!("Exported to {}.", place.display());
-            let job =
-                Job { input: Clip::whole(path), script: Script::fixed(preset, controls.settings, gains), outputs };
+            let script = Script { is_offline, marks, ..Script::fixed(preset, controls.settings, gains) };
+            let job = Job { input: Clip::whole(path), script, outputs };
             protect_inputs([&job.input.path], job.output_paths())?;
             Ok(notify([vec![done], job.run(progress)?].concat().join(" ")))
         });
@@ -198,9 +185,11 @@ impl App {
             return;
         };
         let (controller, controls, opened) = (self.controller.clone(), self.controls, self.document.clone());
+        let is_offline = self.exports_offline;
         self.start("Saving", move |progress| {
             let (preset, gains) = finished_model(&controller, &controls, progress)?;
-            let document = Document::save(path, opened, &input, &Script::fixed(preset, controls.settings, gains))?;
+            let script = Script { is_offline, ..Script::fixed(preset, controls.settings, gains) };
+            let document = Document::save(path, opened, &input, &script)?;
             Ok(Box::new(move |app| {
                 app.editor.notify(format!("Saved {}.", file_name(&document.path)));
                 app.document = Some(document);

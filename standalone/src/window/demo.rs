@@ -9,7 +9,7 @@ use unbraid_files::{Encoding, NewFolder, Spec, Writer};
 
 use crate::instruments::{Instrument, mix};
 
-const SOLO_SECONDS: f32 = 10.0;
+pub const SOLO_SECONDS: f32 = 10.0;
 const DUET_SECONDS: f32 = 20.0;
 
 /// Writes the audio to `path`. Returns a quick model of the solos, and the frames of each.

@@ -44,6 +44,7 @@ impl Document {
             Some(opened) => (moved(opened.session, folder_of(&opened.path), folder), opened.take),
             None => (new_session(folder, input), 0),
         };
+        session.takes[take].offline = Some(script.is_offline).filter(|&own| own != session.offline.unwrap_or(false));
         let start = &mut session.takes[take].start;
         start.gains = script.gains.iter().map(|(name, gain)| (name.clone().into(), gain_db(*gain))).collect();
         start.settings = Overrides::between(session.settings.over(Settings::default()), script.settings);

@@ -4,15 +4,20 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use eframe::egui::{Align, Button, Key, Label, Layout, Modifiers, RichText, Ui, vec2};
-use unbraid::{MAX_SOURCES, Preset, SourceKind};
+use unbraid::offline::Turn;
+use unbraid::{MAX_SOURCES, MIN_SOURCES, Preset};
 use unbraid_editor::theme;
 use unbraid_files::{Encoding, format_time};
 
 use super::App;
+use super::colours::{Colours, Stretch};
 use super::dialog::Purpose;
+use super::marks::Marks;
 use super::recording::Recording;
+use super::task::Task;
+use super::teaching::Voices;
 use super::toolbar::toggle;
-use super::waveform::{Gesture, Mark, Waveform};
+use super::waveform::{Gesture, Waveform};
 use crate::live::FilePlayback;
 
 /// The least and the usual.
@@ -33,9 +38,20 @@ pub struct FilePanel {
     playback: Arc<FilePlayback>,
     waveform: Waveform,
     is_looping: bool,
-    /// The stretch that each source was last taught from.
-    taught: [Option<Range<u64>>; MAX_SOURCES],
-    source_count: usize,
+    pub marks: Marks,
+    /// Who talks when, by the voices that it is `coloured_by`.
+    pub turns: Vec<Turn>,
+    pub coloured_by: Voices,
+    pub colouring: Option<Task>,
+    talkers: usize,
+}
+
+enum Request {
+    /// A stretch for the source in a slot, or for none.
+    Mark(Option<usize>, Range<u64>),
+    /// A stretch for the first source of a new preset.
+    FirstMark(Range<u64>),
+    FindTalkers(usize),
 }
 
 impl FilePanel {
@@ -45,8 +61,11 @@ impl FilePanel {
             waveform: Waveform::new(&recording),
             recording: Arc::new(recording),
             is_looping: false,
-            taught: Default::default(),
-            source_count: 0,
+            marks: Marks::default(),
+            turns: Vec::new(),
+            coloured_by: Voices::new(),
+            colouring: None,
+            talkers: MIN_SOURCES,
         }
     }
 
@@ -54,8 +73,14 @@ impl FilePanel {
         Arc::clone(&self.playback)
     }
 
-    pub fn mark_taught(&mut self, source: usize, frames: Range<u64>) {
-        self.taught[source] = Some(frames);
+    /// The selected frames, and their length in seconds.
+    pub fn selection(&self) -> Option<(Range<u64>, f64)> {
+        let frames = self.waveform.selection.clone()?;
+        Some((frames.clone(), self.recording.seconds_at(frames.end - frames.start)))
+    }
+
+    pub fn deselect(&mut self) {
+        self.waveform.selection = None;
     }
 
     pub fn seek(&self, frame: u64) {
@@ -88,13 +113,27 @@ impl FilePanel {
         );
     }
 
-    /// Returns the source that the selection is to teach.
-    fn teach_buttons(&self, ui: &mut Ui, preset: &Preset) -> Option<(usize, Range<u64>)> {
-        let Some(selection) = self.waveform.selection.clone() else {
-            ui.weak("Drag over a stretch where one sound is alone, to teach a source from it.");
-            return None;
+    fn find_buttons(&mut self, ui: &mut Ui) -> Option<Request> {
+        let about = "Finds who talks when in the whole file, and replaces your sources with the talkers.";
+        let is_clicked = ui.button(format!("Find {} talkers", self.talkers)).on_hover_text(about).clicked();
+        ui.menu_button("How many", |ui| {
+            (MIN_SOURCES..=MAX_SOURCES)
+                .for_each(|count| _ = ui.radio_value(&mut self.talkers, count, count.to_string()));
+        });
+        match &self.colouring {
+            Some(task) => ui.weak(format!("Colouring by talker: {:.0}%", 100.0 * task.progress())),
+            None => ui.weak("Or drag over a stretch where one sound is alone."),
         };
-        ui.label(format!("Teach these {:.1} s as", self.recording.seconds_at(selection.end - selection.start)));
+        is_clicked.then_some(Request::FindTalkers(self.talkers))
+    }
+
+    fn teach_buttons(&mut self, ui: &mut Ui, preset: &Preset) -> Option<Request> {
+        let Some((selection, seconds)) = self.selection() else { return self.find_buttons(ui) };
+        ui.label(format!("Teach these {seconds:.1} s as"));
+        if preset.is_ready_made() {
+            let button = ui.button("your first source").on_hover_text("Starts a preset of your own.");
+            return button.clicked().then_some(Request::FirstMark(selection));
+        }
         let mut chosen = None;
         for (index, source) in preset.sources().iter().enumerate() {
             let mut name: String = source.name().chars().take(MAX_NAME_LETTERS).collect();
@@ -103,7 +142,7 @@ impl FilePanel {
             }
             let button = ui.button(RichText::new(name).color(theme::source_colour(index)));
             if button
-                .on_hover_text("Replaces what this source knew. Click its name on its strip to rename it.")
+                .on_hover_text("Adds to this source's examples. Click its name on its strip to rename it.")
                 .clicked()
             {
                 chosen = Some(index);
@@ -113,35 +152,39 @@ impl FilePanel {
         if count < MAX_SOURCES && ui.button("a new source").clicked() {
             chosen = Some(count);
         }
-        chosen.map(|source| (source, selection))
+        chosen.map(|slot| Request::Mark(Some(slot), selection))
     }
 
-    fn waveform(&mut self, ui: &mut Ui, preset: &Preset) {
-        let sources = preset.sources();
-        // Removing a source moves the later ones to other slots.
-        if sources.len() < std::mem::replace(&mut self.source_count, sources.len()) {
-            self.taught = Default::default();
-        }
-        let marks = sources.iter().zip(&self.taught).enumerate().filter_map(|(index, (source, frames))| {
-            let frames = frames.clone().filter(|_| source.kind() == SourceKind::Taught)?;
-            Some(Mark { frames, name: source.name(), colour: theme::source_colour(index) })
-        });
+    /// Returns a mark that is to be removed.
+    fn waveform(&mut self, ui: &mut Ui, preset: &Preset) -> Option<Range<u64>> {
+        let (sources, rate) = (preset.sources(), f64::from(self.recording.spec.sample_rate));
+        let stretch = |slot: usize, frames| {
+            Some(Stretch { frames, name: sources.get(slot)?.name(), colour: theme::source_colour(slot) })
+        };
+        let frames = |turn: &Turn| (turn.start_seconds * rate) as u64..(turn.end_seconds * rate) as u64;
+        let colours = Colours {
+            turns: self.turns.iter().filter_map(|turn| stretch(turn.source, frames(turn))).collect(),
+            marks: self.marks.all(sources).into_iter().filter_map(|(slot, frames)| stretch(slot, frames)).collect(),
+        };
         let size = ui.available_size() - vec2(0.0, 8.0);
-        match self.waveform.ui(ui, size, &self.recording, self.playback.position(), &marks.collect::<Vec<_>>()) {
+        match self.waveform.ui(ui, size, &self.recording, self.playback.position(), &colours) {
+            Some(Gesture::Unmark(frames)) => return Some(frames),
             Some(Gesture::Seek(frame)) => self.seek(frame),
             Some(Gesture::Selected) => {
                 self.seek(self.waveform.selection.as_ref().map_or(0, |selection| selection.start))
             }
             None => {}
         }
+        None
     }
 }
 
 impl App {
     pub(super) fn file_panel(&mut self, ui: &mut Ui) {
+        let can_teach = self.can_teach();
         let Some(file) = &mut self.file else { return };
         let preset = self.controller.preset();
-        let (mut lesson, mut export) = (None, None);
+        let (mut request, mut export) = (None, None);
         ui.spacing_mut().item_spacing.y = 0.0;
         ui.allocate_ui_with_layout(
             vec2(ui.available_width(), ROW_HEIGHT),
@@ -149,17 +192,25 @@ impl App {
             |ui| {
                 ui.set_min_height(ROW_HEIGHT);
                 ui.add_enabled_ui(self.task.is_none(), |ui| {
-                    ui.menu_button("Export", |ui| export = export_menu(ui, &mut self.export_encoding))
+                    ui.menu_button("Export", |ui| {
+                        export = export_menu(ui, &mut self.export_encoding, &mut self.exports_offline)
+                    })
                 });
                 ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                     file.transport(ui, self.status.route.is_some());
-                    lesson = ui.add_enabled_ui(self.task.is_none(), |ui| file.teach_buttons(ui, &preset)).inner;
+                    request = ui.add_enabled_ui(can_teach, |ui| file.teach_buttons(ui, &preset)).inner;
                 });
             },
         );
-        file.waveform(ui, &preset);
-        if let Some((source, frames)) = lesson {
-            self.teach(source, frames);
+        let unmarked = file.waveform(ui, &preset).filter(|_| can_teach);
+        match request.or(unmarked.map(|frames| Request::Mark(None, frames))) {
+            Some(Request::Mark(slot, frames)) => self.mark(slot, frames),
+            Some(Request::FirstMark(frames)) => {
+                self.controller.start_afresh();
+                self.mark(Some(0), frames);
+            }
+            Some(Request::FindTalkers(talkers)) => self.find_talkers(talkers),
+            None => {}
         }
         if let Some(purpose) = export {
             self.ask(purpose);
@@ -167,10 +218,12 @@ impl App {
     }
 }
 
-fn export_menu(ui: &mut Ui, encoding: &mut Encoding) -> Option<Purpose> {
+fn export_menu(ui: &mut Ui, encoding: &mut Encoding, is_offline: &mut bool) -> Option<Purpose> {
     let stems = ui.button("Stems…").on_hover_text("One file for each source, before the faders").clicked();
     let remix = ui.button("Remix…").on_hover_text("What you hear, as one file").clicked();
     ui.separator();
+    ui.checkbox(is_offline, "Learn from the whole file first")
+        .on_hover_text("Slower, and cleaner than what you hear. Without it the export is just what you hear.");
     encoding_menu(ui, encoding);
     stems.then_some(Purpose::ExportStems).or(remix.then_some(Purpose::ExportRemix))
 }

@@ -40,7 +40,14 @@ impl App {
         self.controls.switch_debleed(self.debleed());
         self.editor.set_microphones(self.microphones());
         let before = self.controls;
+        let selection = self.file.as_ref().and_then(|file| file.selection());
+        self.editor.set_selection(selection.as_ref().map(|(_, seconds)| *seconds));
         self.editor.ui(ui, &mut self.controls);
+        match self.editor.take_lesson().zip(selection) {
+            Some((slot, (frames, _))) if self.can_teach() => self.mark(Some(slot), frames),
+            Some(_) => self.editor.notify("The last lesson is still being read. Try again in a moment."),
+            None => {}
+        }
         if self.controls.debleed != before.debleed {
             self.follow_switch(before);
         }

@@ -3,6 +3,7 @@
 mod actions;
 mod autosave;
 mod clipboard;
+mod colours;
 #[cfg(windows)]
 mod console;
 mod demo;
@@ -10,10 +11,12 @@ mod devices;
 mod dialog;
 mod document;
 mod file_panel;
+mod marks;
 mod memory;
 mod microphones;
 mod recording;
 mod task;
+mod teaching;
 mod toolbar;
 mod tracks;
 mod waveform;
@@ -103,6 +106,8 @@ struct App {
     /// What to open at the next start.
     last_file: Option<LastFile>,
     export_encoding: Encoding,
+    /// Whether an export learns from the whole file first.
+    exports_offline: bool,
     dialog: Option<Dialog>,
     /// Shown until it is dismissed or the next action starts.
     error: Option<String>,
@@ -134,6 +139,7 @@ impl App {
             tracks: None,
             last_file: memory.setup.file,
             export_encoding: Encoding::Float,
+            exports_offline: true,
             dialog: None,
             error: memory.problem,
         };
@@ -206,6 +212,7 @@ impl eframe::App for App {
         }
         self.follow_devices();
         self.finish_task();
+        self.follow_voices();
         if let Some(problem) = self.autosave.take_problem() {
             self.error = Some(format!("What you taught could not be saved automatically: {problem}"));
         }

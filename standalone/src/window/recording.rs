@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use tempfile::TempDir;
 use unbraid::Progress;
-use unbraid_files::{Encoding, Error, Reader, Spec, Writer};
+use unbraid_files::{Clip, Encoding, Error, Reader, Spec, Writer};
 
 pub const FRAMES_PER_PEAK: usize = 128;
 
@@ -54,6 +54,10 @@ impl Recording {
             warnings: reader.warnings(),
             _scratch: scratch,
         })
+    }
+
+    pub fn clip(&self) -> Clip {
+        Clip::whole(&self.seekable_path)
     }
 
     pub fn seconds_at(&self, frame: u64) -> f64 {

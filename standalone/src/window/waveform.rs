@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use eframe::egui::{Align2, Color32, CursorIcon, FontId, Painter, Rect, Response, Sense, Stroke, Ui, Vec2, pos2, vec2};
+use eframe::egui::{Align2, CursorIcon, FontId, Painter, Rect, Response, Sense, Stroke, Ui, Vec2, pos2, vec2};
 use unbraid_editor::theme;
 use unbraid_files::format_time;
 
+use super::colours::{Colours, Stretch};
 use super::recording::{FRAMES_PER_PEAK, Recording};
 
 const RULER_HEIGHT: f32 = 16.0;
@@ -18,13 +19,8 @@ pub enum Gesture {
     Seek(u64),
     /// A drag has ended.
     Selected,
-}
-
-/// A stretch that was taught, in its source's colour.
-pub struct Mark<'a> {
-    pub frames: Range<u64>,
-    pub name: &'a str,
-    pub colour: Color32,
+    /// The cross of the mark on these frames was clicked.
+    Unmark(Range<u64>),
 }
 
 pub struct Waveform {
@@ -58,13 +54,13 @@ impl Waveform {
         size: Vec2,
         recording: &Recording,
         position: u64,
-        marks: &[Mark],
+        colours: &Colours,
     ) -> Option<Gesture> {
         let (rect, response) = ui.allocate_exact_size(size, Sense::click_and_drag());
         let response = response.on_hover_cursor(CursorIcon::Text);
         self.follow_playhead(position as f64, recording.frames as f64);
         self.zoom(ui, &response, recording);
-        let gesture = self.follow_pointer(ui, &response, recording.frames);
+        let mut gesture = self.follow_pointer(ui, &response, recording.frames);
 
         let painter = ui.painter_at(rect);
         painter.rect_filled(rect, 6.0, ui.visuals().extreme_bg_color);
@@ -73,33 +69,43 @@ impl Waveform {
         let span = |frames: &Range<u64>| {
             wave.with_min_x(self.x_of(rect, frames.start as f64)).with_max_x(self.x_of(rect, frames.end as f64))
         };
-        let (marked, selected): (Vec<_>, _) =
-            (marks.iter().map(|mark| span(&mark.frames)).collect(), self.selection.as_ref().map(span));
-        if let Some(selected) = selected {
+        if let Some(selected) = self.selection.as_ref().map(span) {
             painter.rect_filled(selected, 0.0, theme::TEXT.gamma_multiply(0.16));
         }
-        self.measure_columns(rect.width() as usize, recording);
-        for (column, peak) in self.columns.0.iter().enumerate() {
-            let centre = pos2(wave.left() + column as f32 + 0.5, wave.center().y);
-            let colour = marks
-                .iter()
-                .zip(&marked)
-                .rfind(|(_, area)| area.contains(centre))
-                .map_or(theme::MUTED, |(mark, _)| mark.colour);
-            painter.rect_filled(
-                Rect::from_center_size(centre, vec2(1.0, (peak / self.loudest * (wave.height() - 6.0)).max(2.0))),
-                0.0,
-                colour,
-            );
+        let marked: Vec<Rect> = colours.marks.iter().map(|mark| span(&mark.frames)).collect();
+        for (mark, area) in colours.marks.iter().zip(&marked) {
+            painter.rect_filled(*area, 0.0, mark.colour.gamma_multiply(0.14));
         }
-        for (mark, area) in marks.iter().zip(marked) {
-            let label = painter.layout_no_wrap(mark.name.to_owned(), FontId::proportional(11.0), theme::BACKGROUND);
-            let tag = Rect::from_min_size(area.left_top(), label.size() + vec2(8.0, 2.0));
-            painter.rect_filled(tag, 3.0, mark.colour);
-            painter.galley(tag.min + vec2(4.0, 1.0), label, theme::BACKGROUND);
+        self.measure_columns(rect.width() as usize, recording);
+        self.paint_columns(&painter, wave, colours);
+        for (mark, area) in colours.marks.iter().zip(marked).filter(|(_, area)| area.intersects(wave)) {
+            if tag(ui, &painter, area.intersect(wave), mark).clicked() {
+                gesture = Some(Gesture::Unmark(mark.frames.clone()));
+            }
+        }
+        if let Some(frame) = response.hover_pos().map(|pointer| self.frame_at(rect, pointer.x) as u64) {
+            let time = |frame: u64| format_time((recording.seconds_at(frame) * 10.0).round() / 10.0);
+            let line = |own: &&Stretch| format!("{}: {} to {}", own.name, time(own.frames.start), time(own.frames.end));
+            let lines: Vec<String> = colours.at(frame).iter().map(line).collect();
+            if !lines.is_empty() {
+                response.on_hover_text_at_pointer(lines.join("\n"));
+            }
         }
         painter.vline(self.x_of(rect, position as f64), rect.y_range(), Stroke::new(1.5, theme::TEXT));
         gesture
+    }
+
+    /// Where several talk, they share a column's height.
+    fn paint_columns(&self, painter: &Painter, wave: Rect, colours: &Colours) {
+        for (column, peak) in self.columns.0.iter().enumerate() {
+            let centre = pos2(wave.left() + column as f32 + 0.5, wave.center().y);
+            let bar = Rect::from_center_size(centre, vec2(1.0, (peak / self.loudest * (wave.height() - 6.0)).max(2.0)));
+            let owners = colours.at(self.frame_at(wave, centre.x) as u64);
+            for part in 0..owners.len().max(1) {
+                let top = bar.top() + bar.height() * part as f32 / owners.len().max(1) as f32;
+                painter.rect_filled(bar.with_min_y(top), 0.0, owners.get(part).map_or(theme::MUTED, |own| own.colour));
+            }
+        }
     }
 
     fn visible_frames(&self) -> f64 {
@@ -191,4 +197,14 @@ impl Waveform {
             );
         }
     }
+}
+
+/// Draws a mark's name and a cross. Returns the cross.
+fn tag(ui: &Ui, painter: &Painter, area: Rect, mark: &Stretch) -> Response {
+    let label = painter.layout_no_wrap(format!("{}  ×", mark.name), FontId::proportional(11.0), theme::BACKGROUND);
+    let tag = Rect::from_min_size(area.left_top(), label.size() + vec2(8.0, 2.0));
+    painter.rect_filled(tag, 3.0, mark.colour);
+    painter.galley(tag.min + vec2(4.0, 1.0), label, theme::BACKGROUND);
+    let cross = ui.interact(tag.with_min_x(tag.right() - 16.0), ui.make_persistent_id(&mark.frames), Sense::click());
+    cross.on_hover_cursor(CursorIcon::PointingHand).on_hover_text("Remove this example")
 }

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod blind;
+mod conversation;
 mod debleed;
 #[cfg(all(target_os = "linux", feature = "window"))]
 mod desktop;
@@ -12,4 +13,7 @@ mod learn;
 mod measure;
 mod render;
 mod separate;
+#[path = "../../../tests/engine/sounds.rs"]
+#[expect(dead_code, reason = "the engine's tests use the rest")]
+mod sounds;
 mod test_folder;

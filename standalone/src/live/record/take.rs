@@ -87,7 +87,7 @@ impl TakeWriter {
             stems: Some(format!("out/{title}").into()),
             remix: Some(format!("out/{title}.wav").into()),
             start,
-            changes: Vec::new(),
+            ..Take::default()
         };
         let debleed = controller.is_none().then(|| Debleed {
             tracks: vec![take.input.clone()],

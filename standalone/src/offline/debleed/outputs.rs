@@ -14,7 +14,7 @@ use crate::offline::{Outputs, linear_gain};
 use crate::plot::{self, Spectrogram};
 
 pub fn of(job: &Job) -> Outputs {
-    Outputs { stems: job.folder.clone(), remix: None, plot: job.plot.clone(), encoding: job.encoding }
+    Outputs { stems: job.folder.clone(), remix: None, plot: job.plot.clone(), encoding: job.encoding, turns: None }
 }
 
 struct Output {

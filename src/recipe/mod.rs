@@ -1,5 +1,7 @@
-//! What `presets/recipe.rs` and the benchmarks need of the engine's insides. It is not part of
+//! What `presets/recipe.rs`, the prior's training and the benchmarks need of the engine's insides. It is not part of
 //! the library's API, and may change in any release.
+
+pub mod prior;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -51,6 +53,7 @@ pub fn centre_and_sides() -> Result<Preset, Error> {
         lags: Arc::new(flat(2 * LAGS)),
         network: Arc::new(Network::untuned(&flat(2), bands, 2)),
         tuned: false,
+        prior_amount: 0.0,
     }
     .into())
 }

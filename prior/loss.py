@@ -1,0 +1,53 @@
+"""What the prior's outputs do to a mixture, and how wrong that is."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from engine import PATCHES
+from frames import BEST_MASK, BEST_TURN, MAGNITUDE, OTHER, OWN, QUICK, TUNED, Frames
+
+
+class Batch:
+    """Its tensors are frames x episodes x values. `slots` has each band's place in a row of cells."""
+
+    def __init__(self, episodes: list[Frames], slots: np.ndarray) -> None:
+        fields = zip(*((episode.cues, episode.bands, episode.floor) for episode in episodes), strict=True)
+        self.cues, bands, floor = (torch.from_numpy(np.stack(field, axis=1)).float() for field in fields)
+        self.bands, self.floor = bands.unbind(2), floor.sum(0)
+        self.power = self.bands[MAGNITUDE].square()
+        columns = slots % PATCHES * 16 + slots // PATCHES
+        self.columns = torch.from_numpy(np.concatenate([columns + 4 * output for output in range(4)]))
+
+    def energies(self) -> Tensor:
+        """Of the truth, and of all else."""
+        return torch.stack([(self.power * self.bands[row].square()).sum((0, 2)) for row in (OWN, OTHER)])
+
+    def plain_error(self) -> Tensor:
+        """Of the lesson's own masks."""
+        is_tuned = self.bands[TUNED].abs().amax((0, 2), keepdim=True) > 0
+        return self.error(torch.where(is_tuned, self.bands[TUNED], self.bands[QUICK]).sigmoid(), torch.tensor(0))
+
+    def odds(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
+        """The log odds of the mask, and its imaginary part."""
+        by_band = outputs.flatten(2).gather(2, self.columns.expand(*outputs.shape[:2], -1))
+        quick_gain, tuned_gain, offset, turn = by_band.chunk(4, dim=2)
+        return quick_gain * self.bands[QUICK] + tuned_gain * self.bands[TUNED] + 2 * offset, 0.25 * turn
+
+    def error(self, mask: Tensor, turn: Tensor) -> Tensor:
+        """Each episode's error in the complex spectrum."""
+        misses = (mask - self.bands[BEST_MASK]).square() + (turn - self.bands[BEST_TURN]).square()
+        return (self.power * misses).sum((0, 2)) + self.floor
+
+    def cross_entropy(self, odds: Tensor) -> Tensor:
+        """Each episode's, against the best real mask, weighted by magnitude."""
+        weight, best = self.bands[MAGNITUDE], self.bands[BEST_MASK].clamp(0, 1)
+        return binary_cross_entropy_with_logits(odds, best, weight, reduction="none").sum((0, 2)) / weight.sum((0, 2))
+
+    def compressed_error(self, mask: Tensor) -> Tensor:
+        """Each episode's relative error in magnitudes to the power 0.3, which is nearer to what is heard."""
+        weight, gain, truth = (
+            ((own + 1e-3).log() * 0.3).exp() for own in (self.bands[MAGNITUDE], mask, self.bands[OWN])
+        )
+        return (weight * (gain - truth)).square().sum((0, 2)) / weight.square().sum((0, 2))

@@ -1,0 +1,51 @@
+//! The stretches of a recording that clearly hold one voice, gathered as examples.
+
+use super::Example;
+use crate::{Audio, Source};
+
+/// Each stretch fades in and out over this share of a second, so that no cut becomes a click.
+const FADES_A_SECOND: usize = 100;
+
+#[derive(Clone, Default)]
+pub(crate) struct ClearTalk {
+    example: Example,
+    /// The length of what came from the lesson.
+    taught_seconds: f32,
+}
+
+impl ClearTalk {
+    /// Starts with the example that the source keeps, if any.
+    pub(crate) fn of(source: &Source) -> Self {
+        let mut talk = Self::default();
+        if let Some(stored) = &source.example {
+            let mut audio = stored.decode();
+            let channel = audio.channels.swap_remove(audio.loudest_channel());
+            let _ = talk.example.push(audio.sample_rate, &[channel]);
+            talk.example.begin_recording();
+        }
+        Self { taught_seconds: talk.example.seconds(), ..talk }
+    }
+
+    /// Takes the loudest channel of a stretch.
+    pub(crate) fn push(&mut self, mut stretch: Audio) {
+        let (fade, frames) = (stretch.sample_rate as usize / FADES_A_SECOND, stretch.frames());
+        let mut samples = stretch.channels.swap_remove(stretch.loudest_channel());
+        for (at, sample) in samples.iter_mut().enumerate() {
+            *sample *= (at.min(frames - 1 - at) as f32 / fade as f32).min(1.0);
+        }
+        let _ = self.example.push(stretch.sample_rate, &[samples]);
+    }
+
+    /// The length of the lesson's example and the stretches together.
+    pub(crate) fn seconds(&self) -> f32 {
+        self.example.seconds()
+    }
+
+    pub(crate) fn taught_seconds(&self) -> f32 {
+        self.taught_seconds
+    }
+
+    pub(crate) fn into_example(self) -> Example {
+        self.example
+    }
+}

@@ -1,0 +1,228 @@
+//! The prior stage: the network corrects each voice's mask, and turns its phase.
+
+pub(crate) mod cues;
+pub(crate) mod model;
+
+use super::analysis::Analysis;
+use super::playable::Playable;
+use crate::prior::OUTPUT_ROWS;
+use crate::prior::cells::{self, BANDS, CELLS};
+use crate::prior::layers::sigmoid;
+use crate::prior::network::{Scratch, State};
+use crate::signal::kernels::dot;
+use crate::signal::rows::{Rows, padded};
+use crate::signal::simd::{LaneSource, dispatch};
+use crate::signal::steps::Steps;
+use crate::signal::{TINY, bands};
+use crate::{Format, Latency, MAX_SOURCES};
+use cues::{Cues, frames_a_step, log_odds};
+use model::PlayablePrior;
+
+/// The bands from 5.5 to 8 kHz, which all higher ones follow.
+const TOP_BANDS: std::ops::Range<usize> = 300..BANDS;
+
+/// How much a higher band still goes by its own mask.
+const OWN_SAY: f32 = 0.7;
+
+/// The scales of the offset and the turn, as in `prior/loss.py`.
+const OFFSET: f32 = 2.0;
+const TURN: f32 = 0.25;
+
+/// What is kept for one voice from step to step.
+struct Followed {
+    state: State,
+    /// Rows of bands: the log odds apart from the tuned mask's, the gain of those, and the turn.
+    correction: Rows,
+}
+
+impl Followed {
+    /// Takes the network's outputs, which are for these cues.
+    fn take(&mut self, outputs: &Rows, cues: &mut Cues) {
+        let [held, gains, turns] = self.correction.several_mut(0);
+        if !dot(outputs.flat(), outputs.flat()).is_finite() {
+            // Only a preset with absurd values gets here. It must not poison later frames.
+            cues.clear();
+            self.state.clear();
+            return [(held, 0.0), (gains, 1.0), (turns, 0.0)].into_iter().for_each(|(row, value)| row.fill(value));
+        }
+        cells::spread(&outputs[0], held);
+        cells::spread(&outputs[2], gains);
+        for ((held, offset), odds) in held.iter_mut().zip(&*gains).zip(&cues.odds[0]) {
+            *held = *held * odds + OFFSET * offset;
+        }
+        cells::spread(&outputs[1], gains);
+        cells::spread(&outputs[3], turns);
+    }
+}
+
+pub(crate) struct Prior {
+    cues: Cues,
+    scratch: Scratch,
+    outputs: Rows,
+    followed: Vec<Followed>,
+    /// The frames since the last step, if there was one.
+    waited: Option<usize>,
+    /// The source of the first target, and the number of targets, that the states are about.
+    targets: (usize, usize),
+    /// Sources × bands: the network's masks.
+    masks: Rows,
+    /// Sources × bands: the imaginary part of each mask.
+    turns: Rows,
+}
+
+impl Prior {
+    pub(super) fn new(format: Format) -> Self {
+        let by_source = Rows::zeros(MAX_SOURCES, bands::count_at(format.sample_rate));
+        Self {
+            cues: Cues::new(format),
+            scratch: Scratch::new(),
+            outputs: Rows::zeros(OUTPUT_ROWS, CELLS),
+            followed: (0..MAX_SOURCES)
+                .map(|_| Followed { state: State::new(), correction: Rows::zeros(3, BANDS) })
+                .collect(),
+            waited: None,
+            targets: (0, 0),
+            masks: by_source.clone(),
+            turns: by_source,
+        }
+    }
+
+    /// Forgets the earlier frames.
+    pub(super) fn clear(&mut self) {
+        if self.waited.take().is_some() {
+            self.cues.clear();
+            self.followed.iter_mut().for_each(|followed| followed.state.clear());
+        }
+    }
+
+    /// Corrects the masks, but for the `moved` share of each band.
+    pub(super) fn run(
+        &mut self,
+        model: &Playable,
+        analysis: &Analysis,
+        latency: Latency,
+        moved: &[f32],
+        masks: &mut Rows,
+        steps: &mut Steps,
+    ) {
+        let Some(prior) = &model.prior else { return steps.run(|| self.clear()) };
+        steps.run(|| {
+            if std::mem::replace(&mut self.targets, (prior.targets[0].source, prior.targets.len())) != self.targets {
+                self.clear();
+            }
+            self.waited = Some(self.waited.map_or(0, |waited| (waited + 1) % frames_a_step(latency)));
+        });
+        if self.waited == Some(0) {
+            steps.run(|| self.cues.hear(model, prior, analysis, latency));
+            for (target, followed) in prior.targets.iter().zip(&mut self.followed) {
+                steps.run(|| self.cues.aim(prior, target, masks, latency));
+                prior.network.step(
+                    self.cues.values.flat(),
+                    &mut followed.state,
+                    &mut self.scratch,
+                    self.outputs.flat_mut(),
+                    steps,
+                );
+                steps.run(|| followed.take(&self.outputs, &mut self.cues));
+            }
+        }
+        steps.run(|| self.correct(model, prior, analysis, moved, masks));
+    }
+
+    fn correct(
+        &mut self,
+        model: &Playable,
+        prior: &PlayablePrior,
+        analysis: &Analysis,
+        moved: &[f32],
+        masks: &mut Rows,
+    ) {
+        self.make_masks(prior, &analysis.bands.magnitudes[0][..model.bands()], masks);
+        self.share_the_remainder(prior, masks);
+        dispatch!(|simd| for source in 0..masks.count() {
+            for at in simd.steps(masks.width()) {
+                let (amount, mask) = (
+                    simd.splat(prior.amount) * (simd.splat(1.0) - simd.load(moved, at)),
+                    simd.load(&masks[source], at),
+                );
+                let corrected = (simd.load(&self.masks[source], at) - mask).fma(amount, mask);
+                corrected.store(&mut masks[source], at);
+                corrected.store(&mut self.masks[source], at);
+                (simd.load(&self.turns[source], at) * amount).store(&mut self.turns[source], at);
+            }
+        });
+    }
+
+    /// The imaginary parts that go with the `masks` that later stages have made of the prior's. They shrink as a
+    /// mask nears 0 or 1, so a voice alone stays untouched.
+    pub(super) fn turns_for(&mut self, masks: &Rows) -> &Rows {
+        dispatch!(|simd| for at in simd.steps(masks.flat().len()) {
+            let (before, after) = (simd.load(self.masks.flat(), at), simd.load(masks.flat(), at));
+            let kept = (after - after * after) / (before - before * before + simd.splat(1e-4));
+            (simd.load(self.turns.flat(), at) * kept.min(simd.splat(1.0))).store(self.turns.flat_mut(), at);
+        });
+        &self.turns
+    }
+
+    /// Sets the targets' masks and turns, from their corrections and this frame's `tuned` masks.
+    fn make_masks(&mut self, prior: &PlayablePrior, magnitudes: &[f32], tuned: &Rows) {
+        self.masks.reshape(tuned.count(), tuned.width());
+        self.turns.reshape(tuned.count(), tuned.width());
+        let seen = magnitudes.len().min(BANDS);
+        for (target, Followed { correction, .. }) in prior.targets.iter().zip(&self.followed) {
+            let (tuned, masks, turns) =
+                (&tuned[target.source], &mut self.masks[target.source], &mut self.turns[target.source]);
+            dispatch!(|simd| for at in simd.steps(padded(seen)) {
+                let odds = log_odds(simd, simd.load(tuned, at)) * simd.splat(f32::from(prior.is_tuned));
+                sigmoid(simd, odds.fma(simd.load(&correction[1], at), simd.load(&correction[0], at))).store(masks, at);
+                (simd.load(&correction[2], at) * simd.splat(TURN)).store(turns, at);
+            });
+            turns[seen..].fill(0.0);
+            if magnitudes.len() > BANDS {
+                follow_the_top(magnitudes, tuned, masks);
+            }
+        }
+    }
+
+    /// The other sources share what the targets leave as their `tuned` masks do, and take up the targets' turns.
+    fn share_the_remainder(&mut self, prior: &PlayablePrior, tuned: &Rows) {
+        dispatch!(|simd| {
+            for at in simd.steps(tuned.width()) {
+                let (mut taken, mut turned, mut others) = (simd.splat(0.0), simd.splat(0.0), simd.splat(0.0));
+                for target in &prior.targets {
+                    taken += simd.load(&self.masks[target.source], at);
+                    turned += simd.load(&self.turns[target.source], at);
+                }
+                for &source in &prior.others {
+                    others += simd.load(&tuned[source], at) + simd.splat(1e-9);
+                }
+                for &source in &prior.others {
+                    let share = (simd.load(&tuned[source], at) + simd.splat(1e-9)) / others;
+                    (share * (simd.splat(1.0) - taken).max(simd.splat(0.0))).store(&mut self.masks[source], at);
+                    (-share * turned).store(&mut self.turns[source], at);
+                }
+                if prior.others.is_empty() {
+                    for target in &prior.targets {
+                        let share = simd.load(&self.masks[target.source], at) / (taken + simd.splat(TINY));
+                        (-share * turned).add_to(&mut self.turns[target.source], at);
+                    }
+                }
+            }
+            self.masks.normalise_columns(simd, 0, 1);
+        });
+    }
+}
+
+/// Moves the masks above 8 kHz, where the network sees nothing, as it has moved those just below.
+fn follow_the_top(magnitudes: &[f32], tuned: &[f32], masks: &mut [f32]) {
+    let total = magnitudes[TOP_BANDS].iter().sum::<f32>() + TINY;
+    let [before, after] = [tuned, masks].map(|masks| dot(&masks[TOP_BANDS], &magnitudes[TOP_BANDS]) / total);
+    // The first vector overlaps bands that the network has set.
+    let start = BANDS / 16 * 16;
+    let kept: [f32; BANDS % 16] = std::array::from_fn(|band| masks[start + band]);
+    dispatch!(|simd| for at in (start..masks.len()).step_by(simd.lanes()) {
+        let own = log_odds(simd, simd.load(tuned, at)) - log_odds(simd, simd.splat(before));
+        sigmoid(simd, own.fma(simd.splat(OWN_SAY), log_odds(simd, simd.splat(after)))).store(masks, at);
+    });
+    masks[start..BANDS].copy_from_slice(&kept);
+}
