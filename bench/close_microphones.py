@@ -153,7 +153,7 @@ def hit(drum: str, rate: int, random: np.random.Generator) -> np.ndarray:
 def song(_: Path, seed: int, overheads: bool) -> Take:
     """A synthesised kit. Each tom is hit three times in a minute, 9 dB above the loudest bleed in its track."""
     random, rate = np.random.default_rng(seed), 32_000
-    beats = {
+    beats: dict[str, list[float]] = {
         "kick": [beat + late for beat in range(0, 116, 2) for late in (0, 0.5)[: 1 + beat // 2 % 2]],
         "snare": list(range(1, 116, 2)),
         "hi-hat": list(np.arange(0, 116, 0.5)),
