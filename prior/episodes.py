@@ -7,10 +7,10 @@ from scipy import signal, sparse
 
 from engine import BALANCED, LIVE, RATE, STUDIO, Engine
 from frames import Frames
-from sounds import Library, Random, Take, Voice
+from sounds import Library, Random, Take, Voice, brightened
 
 # Each task's share of the episodes.
-TASKS = {"voices": 0.42, "tuned voices": 0.2, "noise": 0.05, "tuned noise": 0.07, "tuned rest": 0.02, "factory": 0.24}
+TASKS = {"voices": 0.36, "tuned voices": 0.2, "noise": 0.05, "tuned noise": 0.07, "tuned rest": 0.02, "factory": 0.3}
 
 # How many lessons of each kind there are at the end. They are added all along the run.
 LESSONS = {"voices": 900, "tuned voices": 190, "noise": 90, "tuned noise": 36, "tuned rest": 8}
@@ -66,7 +66,10 @@ class Episodes:
     def cast(self, task: str, random: Random, progress: float) -> tuple[dict, list[Take]]:
         """The model for the engine, and its sounds."""
         if task == "factory":
-            return {"factory": "voice-noise"}, [self.library.voice(random, 0.1), self.library.noise(random)]
+            return {"factory": "voice-noise"}, [
+                brightened(self.library.voice(random, 0.1), random),
+                self.library.noise(random),
+            ]
         if "tuned" in task:
             path, sounds = self.lesson(task, random, progress)
             return {"whole": str(path)}, sounds

@@ -1,7 +1,7 @@
 """Voices and noises to train on. A sound keeps its character, and gives a new take whenever it is asked."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +44,7 @@ def excerpt(recording: np.ndarray, random: Random, length: int, speed: float) ->
     if needed < len(recording):
         start %= len(recording) - needed
     piece = np.resize(np.concatenate([recording[start : start + needed], recording[: min(start, needed)]]), needed)
-    return np.asarray(soxr.resample(piece, RATE * speed, RATE, "LQ")[:length])
+    return np.asarray(soxr.resample(piece, RATE * speed, RATE)[:length])
 
 
 def tone(random: Random, spread_db: float, tilt_db: float = 0) -> np.ndarray:
@@ -54,6 +54,14 @@ def tone(random: Random, spread_db: float, tilt_db: float = 0) -> np.ndarray:
         hz / 500
     )
     return np.asarray(np.roll(fft.irfft(10 ** (decibels / 20)), 256) * np.hanning(512), np.float32)
+
+
+def brightened(voice: "Voice", random: Random) -> "Voice":
+    """The recordings are compressed, and their sibilants are duller than a good microphone's."""
+    shelf = signal.firwin2(
+        33, [0, 3500, 6000, RATE / 2], [1, 1, *[10 ** max(0, random.uniform(-0.4, 0.6))] * 2], fs=RATE
+    )
+    return replace(voice, response=np.convolve(voice.response, shelf))
 
 
 def room(random: Random, tail: float) -> np.ndarray:
@@ -84,7 +92,7 @@ class Voice:
     response: np.ndarray
 
     def example(self) -> np.ndarray:
-        return through(self.response, soxr.resample(self.lesson, RATE * self.speed, RATE, "LQ"))
+        return through(self.response, soxr.resample(self.lesson, RATE * self.speed, RATE))
 
     def __call__(self, random: Random, length: int) -> np.ndarray:
         # People do not go on talking as they did in the lesson.

@@ -65,7 +65,7 @@ def main() -> None:
     parser.add_argument("recordings", type=Path, help="has the folders voices, noise and music")
     parser.add_argument("work", type=Path, help="takes the lessons, the checkpoint and the weights")
     parser.add_argument("--engine", type=Path, default=Path("target/release/examples/prior-engine"))
-    parser.add_argument("--steps", type=int, default=13000)
+    parser.add_argument("--steps", type=int, default=12750)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     torch.set_num_threads(1)
