@@ -12,7 +12,10 @@ use crate::{Error, Format, Settings, Source};
 const SECONDS: usize = 5;
 
 /// Held-back audio is closer to the lesson than later talk will be, which flatters the bases.
-const ALLOWANCE: f32 = 1.5;
+const ALLOWANCE: f32 = 1.3;
+
+/// The amount that suits voices after a brief lesson, and after a long one. All of it nearly always suits the first.
+const USUAL: [f32; 2] = [1.4, 0.7];
 
 /// The amount from 0 to 1, and unless that is 0, each source's gain in signal-to-error ratio with it, in dB.
 /// `held_back` has the material of each source that is `present`.
@@ -40,7 +43,7 @@ pub(super) fn run(
         let (error, change) = (minus_plain(truth), minus_plain(&stems[1][source]));
         (along, length) = (along + dot(&error, &change), length + dot(&change, &change));
     }
-    let amount = (ALLOWANCE * along / length).clamp(0.0, 1.0);
+    let amount = tempered(along / length, model, present).clamp(0.0, 1.0);
     let gain_db = |(&source, truth): (&usize, &Vec<f32>)| {
         let stem = stems[0][source].iter().zip(&stems[1][source]).map(|(plain, full)| plain + amount * (full - plain));
         let errors = stem.zip(truth).zip(&mix).map(|((stem, truth), mix)| [mix - truth, stem - truth]);
@@ -49,6 +52,15 @@ pub(super) fn run(
         10.0 * (before / after).log10()
     };
     Ok((amount, present.iter().zip(&truths).filter(|_| amount > 0.0).map(gain_db).collect()))
+}
+
+/// So little audio is held back that its `best` amount is a rough guess. Between voices the usual one counts as much.
+fn tempered(best: f32, model: &PresetModel, present: &[usize]) -> f32 {
+    let sources = || present.iter().map(|&source| &model.sources[source]);
+    if !sources().all(|source| source.has_prior) {
+        return ALLOWANCE * best;
+    }
+    best.midpoint(USUAL[usize::from(sources().all(|source| source.seconds_taught >= super::BRIEF_SECONDS))])
 }
 
 /// Each pass starts a little further on, so that other sounds meet each time.
