@@ -3,6 +3,7 @@
 
 pub(crate) mod analysis;
 mod filter;
+pub(crate) mod framing;
 pub(crate) mod masks;
 pub(crate) mod memory;
 pub(crate) mod methods;
@@ -22,10 +23,10 @@ pub(crate) mod weights;
 use std::ops::Range;
 
 use crate::presence::turns::Turns;
-use crate::signal::framing::Framing;
 use crate::signal::steps::Steps;
 use crate::signal::transform::Timing;
 use crate::{Format, Latency, MAX_CHANNELS, MAX_SOURCES, Settings};
+use framing::Framing;
 use overlap_add::OverlapAdd;
 use pipeline::{Input, Pipeline};
 use playable::Playable;

@@ -3,7 +3,6 @@
 pub(crate) mod bands;
 pub(crate) mod cholesky;
 pub(crate) mod fft;
-pub(crate) mod framing;
 pub(crate) mod kernels;
 pub(crate) mod matmul;
 pub(crate) mod packed;

@@ -14,7 +14,7 @@ use self::stages::Stages;
 use self::worker::Link;
 use super::Layout;
 use crate::audio::playable;
-use crate::signal::framing::Framing;
+use crate::separator::framing::Framing;
 use crate::signal::kernels::peak;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;

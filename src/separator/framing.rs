@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::rows::Rows;
-use super::transform::WindowSize;
 use crate::Format;
 use crate::audio::playable;
+use crate::signal::rows::Rows;
+use crate::signal::transform::WindowSize;
 
 pub(crate) struct Framing {
     /// Each channel's input. The samples of this hop follow the first `kept`.
@@ -17,7 +17,7 @@ pub(crate) struct Framing {
 
 impl Framing {
     pub(crate) fn new(format: Format, longest_hop: usize) -> Self {
-        super::simd::choose_instruction_set();
+        crate::signal::simd::choose_instruction_set();
         let kept = WindowSize::Long.samples(format.sample_rate);
         Self { history: Rows::zeros(format.channels, kept + longest_hop), kept, filled: 0 }
     }
