@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-import pytest
+import pedalboard
 import soundfile
 from signals import RATE, error_db
 from test_dawdreamer import Track
@@ -17,19 +17,27 @@ def microphones(count: int) -> np.ndarray:
     return np.float32([own + 0.25 * np.roll(sources.sum(axis=0) - own, 30 + 7 * n) for n, own in enumerate(sources)])
 
 
-@pytest.mark.parametrize(("debleed", "main", "count"), [(0.5, 1, 3), (1.0, 4, 4)], ids=["sidechain", "four channels"])
-def test_a_bounce_matches_the_command_line(
-    bundle: str, binary: str, tmp_path: Path, debleed: float, main: int, count: int
-) -> None:
-    audio = microphones(count)
-    soundfile.write(tmp_path / "in.wav", audio.T, RATE, subtype="FLOAT")
-    subprocess.run([binary, *"debleed in.wav --latency balanced -o clean".split()], cwd=tmp_path, check=True)
-    expected = np.array([soundfile.read(tmp_path / f"clean/in-{n + 1}.wav")[0] for n in range(main)])
+def streamed(binary: str, folder: Path, tracks: list[np.ndarray]) -> np.ndarray:
+    names = [f"{number}.wav" for number in range(len(tracks))]
+    for name, track in zip(names, tracks, strict=True):
+        soundfile.write(folder / name, track.T, RATE, subtype="FLOAT")
+    subprocess.run([binary, "debleed", *names, "--latency", "balanced", "-o", "clean"], cwd=folder, check=True)
+    return np.vstack([soundfile.read(folder / "clean" / name)[0].T for name in names])
 
-    track = Track(bundle)
-    track.plugin.set_bus(main, main)
-    track.plugin.set_parameter(track.index("Debleed"), debleed)
+
+def test_a_bounce_with_a_sidechain_matches_the_command_line(bundle: str, binary: str, tmp_path: Path) -> None:
+    audio, track = microphones(3)[[0, 0, 1, 2]], Track(bundle)
+    track.plugin.set_parameter(track.index("Debleed"), 0.5)
     track.plugin.set_parameter(track.index("Gain 2"), 0)
-    bounce, latency = track.play(audio)[:main], track.plugin.get_latency_samples()
-    assert error_db(bounce, audio[:main], latency) > -15
-    assert error_db(bounce, expected, latency) < -120
+    bounce, latency = track.play(audio[:2], audio[2:])[:2], track.plugin.get_latency_samples()
+    assert error_db(bounce, audio[:2], latency) > -15
+    assert error_db(bounce, streamed(binary, tmp_path, [audio[:2], *audio[2:]])[:2], latency) < -120
+
+
+def test_a_bounce_of_four_channels_matches_the_command_line(bundle: str, binary: str, tmp_path: Path) -> None:
+    audio, plugin = microphones(4), pedalboard.load_plugin(bundle)
+    plugin.debleed = "Channels"
+    plugin.parameters["gain_2_db"].raw_value = 0
+    bounce = plugin(audio, RATE)
+    assert error_db(bounce, audio) > -15
+    assert error_db(bounce, streamed(binary, tmp_path, list(audio))) < -120
