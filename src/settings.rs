@@ -72,7 +72,7 @@ impl Latency {
         // Slack shortens the look-ahead, of which `live` has none to spare. `studio` has it for nothing.
         let slack = match self {
             Self::Live => 0,
-            Self::Balanced => hop * 2 / 9,
+            Self::Balanced => hop / 3,
             Self::Studio => hop,
         };
         Timing { delay, hop, slack }

@@ -47,6 +47,11 @@ pub fn run(latency: Latency) -> Result<(), Error> {
     let mut stream = Stream::new(&Layout::new(RATE, &[1; 4])?, latency, Pace::Live)?;
     let mut debleed = |block: &[&[f32]]| stream.process(block, |chunk| _ = black_box(chunk.remix(0)));
     time_calls("four close microphones", &sounds::mix(&heard), &mut debleed);
+
+    // The same work in every call shows how much of the spread is the machine's.
+    let table = vec![1_u32; 100_000];
+    let mut control = |_: &[&[f32]]| (0..3).for_each(|_| _ = black_box(black_box(&table).iter().sum::<u32>()));
+    time_calls("control: an even load", &heard[0], &mut control);
     Ok(())
 }
 
@@ -54,10 +59,8 @@ pub fn run(latency: Latency) -> Result<(), Error> {
 fn time_calls(name: &str, input: &Channels, process: &mut dyn FnMut(&[&[f32]])) {
     let (started, length) = (Instant::now(), Duration::from_secs(BLOCK as u64) / RATE);
     let time = |index: usize| {
-        // In real time on average, so that the worker keeps up.
-        if index.is_multiple_of(128) {
-            std::thread::sleep((length * index as u32).saturating_sub(started.elapsed()));
-        }
+        // Each block comes when a sound card would bring it.
+        std::thread::sleep((length * index as u32).saturating_sub(started.elapsed()));
         let block: Vec<&[f32]> = input.iter().map(|channel| &channel[index * BLOCK..][..BLOCK]).collect();
         let start = thread_time();
         process(&block);

@@ -3,6 +3,7 @@
 //! An H that is right is better than any estimate from a mixture. So a source is searched for only
 //! while its place is unknown or the [`MovementDetector`] says that it has moved, and otherwise all this rests.
 
+use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use crate::signal::steps::Steps;
 use crate::signal::transform::WindowSize;
 use crate::spatial::gaussian::for_channels;
 use crate::spatial::matrix::{self, MAX_COORDINATES};
+use crate::spatial::wiener::FINE_BINS;
 use crate::{Format, MAX_SOURCES, SourceKind};
 
 /// How far back the frames go that H is fitted to.
@@ -31,10 +33,11 @@ const SEARCH_SECONDS: f32 = 12.0;
 /// What is kept of the past when a source moves. The detector needs about this long to notice.
 const KEPT_SECONDS: f32 = 1.25;
 
-/// The audio that one round may fit, counting every pass over it.
-const BUDGET_SECONDS: f32 = 4.0;
-const MOST_PASSES: usize = 4;
-const RICCATI_UPDATES: usize = 3;
+/// A round's passes over the frames, while there is up to a second of them. They fall with the square of that time.
+const MOST_PASSES: f32 = 4.0;
+
+/// The updates in a pass, within [`FINE_BINS`] and above them.
+const RICCATI_UPDATES: [usize; 2] = [3, 1];
 
 /// Added to the diagonals of A and B, so that a frequency with no sound keeps its H.
 const PRIOR: f32 = 0.1;
@@ -46,10 +49,12 @@ pub(super) struct Places {
     format: Format,
     variances: Variances,
     frames: VecDeque<AnalysedFrame>,
+    /// Each frame's variances in the last pass. They are kept only so that the next need not allocate.
+    frame_variances: Vec<Rows>,
     movement: MovementDetector,
     /// How much longer each source is searched for.
     search_seconds: [f32; MAX_SOURCES],
-    rounds: usize,
+    passes_owed: f32,
 }
 
 impl Places {
@@ -63,13 +68,14 @@ impl Places {
             format,
             variances: Variances::new(format.sample_rate),
             frames: VecDeque::new(),
+            frame_variances: Vec::new(),
             movement: MovementDetector::new(
                 model.sources.len(),
                 format.channels,
                 WindowSize::Long.bins(format.sample_rate),
             ),
             search_seconds: std::array::from_fn(search),
-            rounds: 0,
+            passes_owed: 0.0,
         }
     }
 
@@ -91,7 +97,8 @@ impl Places {
         rounds: usize,
     ) -> bool {
         let (sources, seconds) = (model.sources.len(), fresh.len() as f32 * HOP_SECONDS);
-        let mut spatial = playable.spatial.clone().unwrap_or_else(|| spatial_rows(model, self.format));
+        let mut spatial =
+            playable.spatial.as_deref().map_or_else(|| Cow::Owned(spatial_rows(model, self.format)), Cow::Borrowed);
         let (channels, size) = (self.format.channels, self.format.channels.pow(2));
         let moved = self.movement.round(playable, &spatial, &fresh, rounds);
         self.frames.extend(fresh);
@@ -102,7 +109,7 @@ impl Places {
             memory = frames_in(KEPT_SECONDS);
             // Beyond stereo the microphones are close ones, and a source stays nearest to its own.
             if channels == 2 {
-                (0..size).for_each(|part| spatial[size * source + part].fill(f32::from(part < channels)));
+                (0..size).for_each(|part| spatial.to_mut()[size * source + part].fill(f32::from(part < channels)));
                 changed[source] = true;
             }
         }
@@ -111,96 +118,132 @@ impl Places {
         let sought: Vec<usize> = (0..sources)
             .filter(|&source| self.search_seconds[source] > 0.0 && self.movement.is_present(source))
             .collect();
-        self.rounds += 1;
-        // The work is bounded: few frames are fitted several times over, and many in alternate rounds.
-        let budget = frames_in(BUDGET_SECONDS);
-        let passes = match budget / self.frames.len().max(1) {
-            _ if channels > 2 => usize::from(self.rounds.is_multiple_of(size / 2)),
-            0 => self.rounds % 2,
-            passes => passes.min(MOST_PASSES),
-        };
+        let passes = self.passes_due();
         for &source in &sought {
             self.search_seconds[source] -= seconds;
             changed[source] |= passes > 0;
         }
         for _ in 0..if sought.is_empty() { 0 } else { passes } {
-            self.fit(playable, &mut spatial, &sought);
+            self.fit(playable, spatial.to_mut(), &sought);
+        }
+        if self.are_known() {
+            self.frame_variances.clear();
         }
         for source in (0..sources).filter(|&source| changed[source]) {
             let found = Spatial::from_bins(channels, self.format.sample_rate, |bin, matrix| {
-                matrix.iter_mut().enumerate().for_each(|(part, value)| *value = spatial[size * source + part][bin]);
+                read(&spatial, source, bin, matrix)
             });
             model.sources[source].spatial = Some(Arc::new(found));
         }
         changed.contains(&true)
     }
 
+    /// Few frames are fitted several times a round. The more there are, the less a round adds, and the longer they wait.
+    fn passes_due(&mut self) -> usize {
+        let seconds = self.frames.len() as f32 * HOP_SECONDS;
+        self.passes_owed += match self.format.channels {
+            2 => MOST_PASSES / seconds.max(1.0).powi(2),
+            channels => 2.0 / channels.pow(2) as f32,
+        };
+        let due = self.passes_owed.floor();
+        self.passes_owed -= due;
+        due as usize
+    }
+
     /// Estimates every frame's variances under `spatial`, then updates the sought sources' H.
     fn fit(&mut self, playable: &Playable, spatial: &mut Rows, sought: &[usize]) {
         let (sources, channels, width) = (playable.source_count(), self.format.channels, spatial.width());
-        let (mut typical, mut images) = (Rows::zeros(1, width), Rows::zeros(2 * channels * sources, width));
-        let estimate = |frame: &AnalysedFrame| {
+        let (size, count) = (channels * channels, self.frames.len());
+        let mut typical = Rows::zeros(1, width);
+        self.frame_variances.resize_with(count, Rows::default);
+        for (frame, kept) in self.frames.iter().zip(&mut self.frame_variances) {
             typical.add(&frame.spectra.power);
-            self.variances.estimate(
-                playable,
-                (&frame.spectra, spatial),
-                frame.estimate(),
-                0.0,
-                &mut images,
-                &mut Steps::at_once(),
-            );
-            self.variances.values.clone()
-        };
-        let variances: Vec<Rows> = self.frames.iter().map(estimate).collect();
-        let (size, mut moments) = (channels * channels, Rows::default());
+            self.variances.estimate(playable, (&frame.spectra, spatial), frame.estimate(), 0.0, &mut Steps::at_once());
+            kept.copy_from(&self.variances.values);
+        }
+        let (before, mut moments) = (spatial.clone(), Rows::default());
         // The same bins go through every update while they are still in the cache.
-        for_channels!(channels, |simd, bins| for at in simd.steps(width) {
-            let typical = simd.load(&typical[0], at) * simd.splat(1.0 / self.frames.len() as f32) + simd.splat(TINY);
-            let mut frames = Vec::with_capacity(self.frames.len());
-            for (frame, variances) in self.frames.iter().zip(&variances) {
-                let (level, mut own) = (bins.observe_at_unit_power(&frame.spectra, at), [typical; MAX_SOURCES]);
-                for (source, variance) in own[..sources].iter_mut().enumerate() {
-                    *variance = simd.load(&variances[source], at).max(simd.splat(1e-6));
-                }
-                // Quiet moments hold more of the room than of the source.
-                frames.push((bins.observed, own, (level * level / typical).powf(0.35)));
-            }
-            for _ in 0..RICCATI_UPDATES {
-                moments.reshape(2 * size * sources, WIDEST);
-                let mut current = Vec::with_capacity(spatial.count());
-                for row in 0..spatial.count() {
-                    current.push(simd.load(&spatial[row], at));
-                }
-                for (observed, variances, weight) in &frames {
-                    bins.observed = *observed;
-                    bins.solve(sources, &variances[..], &current[..], 0.0);
-                    for &source in sought {
-                        bins.add_moments(variances[source] * *weight, &mut moments, source);
+        for_channels!(
+            channels,
+            paired | simd,
+            bins | {
+                let (mut frames, mut current) = (Vec::with_capacity(count), vec![simd.splat(0.0); spatial.count()]);
+                for at in simd.steps(width) {
+                    let typical = simd.load(&typical[0], at) * simd.splat(1.0 / count as f32) + simd.splat(TINY);
+                    frames.clear();
+                    for (frame, variances) in self.frames.iter().zip(&self.frame_variances) {
+                        let (level, mut own) = (bins.observe_at_unit_power(&frame.spectra, at), [typical; MAX_SOURCES]);
+                        for (source, variance) in own[..sources].iter_mut().enumerate() {
+                            *variance = simd.load(&variances[source], at).max(simd.splat(1e-6));
+                        }
+                        // Quiet moments hold more of the room than of the source.
+                        frames.push((bins.observed, own, (level * level / typical).powf(0.35)));
+                    }
+                    for _ in 0..RICCATI_UPDATES[usize::from(at >= FINE_BINS)] {
+                        moments.reshape(2 * size * sources, WIDEST);
+                        for (row, value) in current.iter_mut().enumerate() {
+                            *value = simd.load(&spatial[row], at);
+                        }
+                        for (observed, variances, weight) in &frames {
+                            bins.observed = *observed;
+                            bins.solve(sources, &variances[..], &current[..], 0.0);
+                            for &source in sought {
+                                bins.add_moments(variances[source] * *weight, &mut moments, source);
+                            }
+                        }
+                        update(spatial, &moments, sought, bins.size(), at..at + simd.lanes());
                     }
                 }
-                for (&source, lane) in
-                    sought.iter().flat_map(|source| (0..simd.lanes()).map(move |lane| (source, lane)))
-                {
-                    update(spatial, &moments, size * source..size * (source + 1), at + lane, lane);
-                }
             }
-        });
+        );
+        if channels == 2 {
+            extrapolate(spatial, &before, sought);
+        }
     }
 }
 
-/// Solves for the H that lies in `rows` of one bin, from one lane of the moments.
-fn update(spatial: &mut Rows, moments: &Rows, rows: Range<usize>, bin: usize, lane: usize) {
+/// Solves for each sought H in `bins`, whose moments are in the lanes.
+#[inline(always)]
+fn update(spatial: &mut Rows, moments: &Rows, sought: &[usize], size: usize, bins: Range<usize>) {
     let mut matrices = [[0.0; MAX_COORDINATES]; 3];
-    let [h, a, inner] = matrices.each_mut().map(|matrix| &mut matrix[..rows.len()]);
-    for (part, row) in rows.clone().enumerate() {
-        let first = rows.start + row;
-        (h[part], a[part], inner[part]) = (spatial[row][bin], moments[first][lane], moments[first + rows.len()][lane]);
+    let [h, a, inner] = matrices.each_mut().map(|matrix| &mut matrix[..size]);
+    for &source in sought {
+        for (lane, bin) in bins.clone().enumerate() {
+            read(spatial, source, bin, h);
+            read(moments, 2 * source, lane, a);
+            read(moments, 2 * source + 1, lane, inner);
+            matrix::add_diagonal(a, PRIOR);
+            matrix::add_diagonal(inner, PRIOR);
+            matrix::riccati_step(h, a, inner);
+            keep(h, spatial, source, bin);
+        }
     }
-    matrix::add_diagonal(a, PRIOR);
-    matrix::add_diagonal(inner, PRIOR);
-    matrix::riccati_step(h, a, inner);
+}
+
+/// The variances hold H back, since they were estimated under it. So a pass counts twice, and far fewer are needed.
+fn extrapolate(spatial: &mut Rows, before: &Rows, sought: &[usize]) {
+    let [mut h, mut old] = [[0.0; 4]; 2];
+    for &source in sought {
+        for bin in 0..spatial.width() {
+            read(spatial, source, bin, &mut h);
+            read(before, source, bin, &mut old);
+            matrix::extrapolate(&mut h, &old);
+            keep(&mut h, spatial, source, bin);
+        }
+    }
+}
+
+#[inline(always)]
+fn read(rows: &Rows, index: usize, column: usize, matrix: &mut [f32]) {
+    let first = index * matrix.len();
+    matrix.iter_mut().enumerate().for_each(|(part, value)| *value = rows[first + part][column]);
+}
+
+/// Stores `h` unless rounding has spoilt it.
+#[inline(always)]
+fn keep(h: &mut [f32], spatial: &mut Rows, source: usize, bin: usize) {
     matrix::normalise(h, SPREAD);
-    if matrix::invert(h, a) > 0.0 {
-        rows.zip(h).for_each(|(row, value)| spatial[row][bin] = *value);
+    if matrix::determinant(h) > 0.0 {
+        h.iter().enumerate().for_each(|(part, value)| spatial[source * h.len() + part][bin] = *value);
     }
 }

@@ -46,6 +46,8 @@ pub struct Engine {
     remix: Remix,
     ends: AudioEnds,
     spectrogram: SpectrogramFeed,
+    /// Whether a frame is finished, and the editor has not been told of it.
+    is_report_due: bool,
     epoch: u64,
     rounds: u64,
     samples_since_round: usize,
@@ -111,6 +113,7 @@ impl Engine {
             remix: Remix::new(format),
             ends,
             spectrogram,
+            is_report_due: false,
             epoch: 0,
             rounds: 0,
             samples_since_round: 0,
@@ -204,6 +207,9 @@ impl Engine {
                 self.hear_teacher(teacher, range.clone(), place.clone());
             }
             self.work(self.separator.share_due());
+            if self.separator.timing().idle_share_due(place.end) > 0.0 {
+                self.report();
+            }
             without_denormals(|| self.remix.mix(&self.separator, place.clone()));
             output(Chunk { engine: self, range, place });
             if self.separator.room() == 0 {
@@ -258,8 +264,14 @@ impl Engine {
 
     /// Works until that share of the frame is done.
     fn work(&mut self, share: f32) {
-        let (telemetry, model) = (&self.controller.shared().telemetry, self.ends.model(self.epoch));
-        if self.separator.is_working() && without_denormals(|| self.separator.work(model, share)) {
+        if self.separator.is_working() {
+            self.is_report_due = without_denormals(|| self.separator.work(self.ends.model(self.epoch), share));
+        }
+    }
+
+    fn report(&mut self) {
+        if std::mem::take(&mut self.is_report_due) {
+            let (telemetry, model) = (&self.controller.shared().telemetry, self.ends.model(self.epoch));
             let hop_seconds = self.separator.timing().hop as f32 / self.format.sample_rate as f32;
             self.spectrogram.push(telemetry, &self.separator, model, hop_seconds);
             telemetry.time(self.separator.steps.seconds() / hop_seconds, hop_seconds);

@@ -124,16 +124,14 @@ fn run_task(
         ControlFlow::Continue(())
     };
     let result = match &**task {
-        Task::Teach { source, example, starts_afresh: true } => {
-            let name = |source: usize| format!("source {}", source + 1);
-            lesson = lesson.emptied((0..MIN_SOURCES.max(source + 1)).map(name));
-            lesson
-                .teach_with(&name(*source), example.clone(), &mut progress)
-                .and_then(|()| lesson.quick_with(&mut progress))
+        Task::Teach { source, example, starts_afresh } => {
+            let numbered = |source: usize| format!("source {}", source + 1);
+            let name = if *starts_afresh { numbered(*source) } else { name_for(preset, *source) };
+            if *starts_afresh {
+                lesson = lesson.emptied((0..MIN_SOURCES.max(source + 1)).map(numbered));
+            }
+            lesson.teach_with(&name, example.clone(), &mut progress).and_then(|()| lesson.quick_with(&mut progress))
         }
-        Task::Teach { source, example, .. } => lesson
-            .teach_with(&name_for(preset, *source), example.clone(), &mut progress)
-            .and_then(|()| lesson.quick_with(&mut progress)),
         Task::AddRest => lesson.add_rest().and_then(|()| lesson.quick_with(&mut progress)),
         Task::Discover { sources, mixture } => {
             crate::blind::learn(mixture, &crate::blind::Options::new(*sources), &mut progress)

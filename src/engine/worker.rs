@@ -13,7 +13,6 @@ use super::learner::Learner;
 use super::link::{Inlet, Note};
 use super::state::{Recording, Shared, State, Task};
 use crate::adapt::Adapter;
-use crate::separator::playable::Playable;
 use crate::signal::simd::without_denormals;
 use crate::{Audio, Example, Format, Pace};
 
@@ -161,7 +160,7 @@ impl Worker {
         let playing =
             delivery.adapted.as_ref().filter(|(own, _)| *own == epoch).map_or(&delivery.taught, |(_, model)| model);
         let model = without_denormals(|| adapter.round(&taught.0, &adapted.0, playing))?;
-        delivery.adapted = Some((epoch, Arc::new(Playable::after(Some(playing), &model, inlet.format))));
+        delivery.adapted = Some((epoch, Arc::new(playing.adapted(&adapted.0, &model, inlet.format))));
 
         let mut state = self.shared.lock();
         // An edit that came in the meantime wins.

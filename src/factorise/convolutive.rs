@@ -89,6 +89,30 @@ pub fn convolutive(
     rule: Convolutive,
     options: &Options,
 ) -> Result<Vec<f64>, Error> {
+    let cost = |fit: &mut ConvolutiveProblem| {
+        fit.beta.divergence(flat(&fit.data), flat(&fit.model)) + fit.sparsity.cost(flat(&fit.factors.weights))
+    };
+    run(data, factors, rule, options, cost)
+}
+
+/// The same without the cost, which takes as long as several iterations.
+pub(crate) fn convolutive_without_cost(
+    data: ArrayView2<f32>,
+    factors: &mut ConvolutiveFactors,
+    rule: Convolutive,
+    options: &Options,
+) -> Result<(), Error> {
+    // The model's sum still shows an overflow.
+    run(data, factors, rule, options, |fit| fit.model.sum().into()).map(drop)
+}
+
+fn run(
+    data: ArrayView2<f32>,
+    factors: &mut ConvolutiveFactors,
+    rule: Convolutive,
+    options: &Options,
+    cost: fn(&mut ConvolutiveProblem) -> f64,
+) -> Result<Vec<f64>, Error> {
     let data = real_data(data)?;
     let (lags, rank, bins) = factors.bases.dim();
     check_shapes(data.dim(), (rank, bins), factors.weights.dim())?;
@@ -114,9 +138,7 @@ pub fn convolutive(
             (0..lags).for_each(|lag| fit.update_bases(lag));
         }
     };
-    options.iterate(&mut fit, step, |fit| {
-        fit.beta.divergence(flat(&fit.data), flat(&fit.model)) + fit.sparsity.cost(flat(&fit.factors.weights))
-    })
+    options.iterate(&mut fit, step, cost)
 }
 
 struct ConvolutiveProblem<'a> {

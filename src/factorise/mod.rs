@@ -67,6 +67,7 @@ mod tile;
 mod train;
 
 pub use complex::{Consistency, cmf, cmfwisa};
+pub(crate) use convolutive::convolutive_without_cost;
 pub use convolutive::{Convolutive, ConvolutiveFactors, convolutive};
 pub use cplca::{SimplexCost, cplca, cplca_fixed};
 pub use factors::Factors;

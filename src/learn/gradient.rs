@@ -6,12 +6,14 @@ use super::pass::Pass;
 use crate::MAX_SOURCES;
 use crate::model::network::{CUES, Network, REFINER_ROWS, UNITS, UPDATES};
 use crate::separator::memory::Past;
-use crate::separator::refiner::{cue, hidden_units, refiner_of};
+use crate::separator::refiner::{GROUP, Refiner, cue, hidden_units, refiner_of};
 use crate::separator::unrolled::{Unrolled, combine, correlate};
 use crate::signal::TINY;
 use crate::signal::matmul::multiply_add;
 use crate::signal::rows::{Rows, sum};
-use crate::signal::simd::{LaneSource, Simd, dispatch};
+use crate::signal::simd::{LaneSource, Simd, WIDEST, dispatch};
+
+type RefinerSums = [[[f32; WIDEST]; UNITS]; REFINER_ROWS];
 
 /// What is known of the true sources S in a batch of mixtures X.
 #[derive(Clone, Debug)]
@@ -49,6 +51,8 @@ pub(super) struct Backward {
     misfit: Rows,
     cues: Rows,
     logits: Rows,
+    /// One [`GROUP`] of a refiner's hidden units, before they are rectified.
+    units: Rows,
     weights: Rows,
     by_basis: Rows,
     by_band: Rows,
@@ -65,6 +69,7 @@ impl Backward {
             misfit: pass.masks.totals.clone(),
             cues: Rows::zeros(cue::MISFIT + 1, unrolled.bands),
             logits: Rows::zeros(unrolled.source_count(), unrolled.bands),
+            units: Rows::zeros(GROUP, unrolled.bands),
             weights: pass.weights.values.clone(),
             by_basis: pass.weights.values.clone(),
             by_band: pass.masks.totals.clone(),
@@ -125,31 +130,11 @@ impl Backward {
     fn through_refiner<S: Simd>(&mut self, simd: S, unrolled: &Unrolled, pass: &mut Pass, frame: usize, source: usize) {
         let (row, network) = (source * pass.bands.batch() + frame, &unrolled.network);
         let refiner = refiner_of(&network.refiners, source);
-        let sums: &mut [[[f32; 16]; UNITS]; REFINER_ROWS] =
-            &mut bytemuck::cast_slice_mut(self.refiner_sums.flat_mut())[source];
-        for at in simd.steps(pass.masks.values.width()) {
-            let by_logit = simd.load(&self.logits[source], at);
-            let mut units = hidden_units(simd, refiner, &pass.masks.cues.values, at);
-            for (index, unit) in units.iter_mut().enumerate() {
-                (*unit * by_logit).add_to(&mut sums[CUES + 1][index], 0);
-                *unit = (by_logit * simd.splat(refiner[CUES + 1][index])).where_positive(*unit);
-                unit.add_to(&mut sums[CUES][index], 0);
-            }
-            for (cue, sums) in sums[..CUES].iter_mut().enumerate() {
-                let value = simd.load(&pass.masks.cues.values[cue], at);
-                for (unit, sum) in units.iter().zip(sums) {
-                    unit.fma(value, simd.load(sum, 0)).store(sum, 0);
-                }
-            }
-            for (cue, weights) in refiner[..=cue::MISFIT].iter().enumerate() {
-                let mut by_cue = simd.splat(0.0);
-                for (unit, &weight) in units.iter().zip(weights) {
-                    by_cue = unit.fma(simd.splat(weight), by_cue);
-                }
-                by_cue.store(&mut self.cues[cue], at);
-            }
+        self.cues.flat_mut().fill(0.0);
+        for first in (0..UNITS).step_by(GROUP) {
+            self.through_units(simd, refiner, &pass.masks.cues.values, source, first);
+            self.through_unit_weights(simd, &pass.masks.cues.values, source, first);
         }
-
         pass.masks.cues.blur.apply(simd, &mut self.cues[cue::NEARBY_SHARE]);
         let by_frame_share = simd.splat(sum(simd, &self.cues[cue::FRAME_SHARE]) / (pass.bands.levels[frame] + TINY));
         let mut by_exponent = simd.splat(0.0);
@@ -163,6 +148,57 @@ impl Backward {
             simd.load(&self.cues[cue::MISFIT], at).add_to(&mut self.misfit[frame], at);
         }
         self.gradient.exponents[0][UPDATES] += by_exponent.sum();
+    }
+
+    /// Through the group of hidden units that starts at `first`, and on to the cues.
+    #[inline(always)]
+    fn through_units<S: Simd>(&mut self, simd: S, refiner: &Refiner, cues: &Rows, source: usize, first: usize) {
+        let sums: &mut RefinerSums = &mut bytemuck::cast_slice_mut(self.refiner_sums.flat_mut())[source];
+        let (width, by_logits) = (cues.width(), &self.logits[source]);
+        let (by_units, by_cues) = (self.units.flat_mut(), self.cues.flat_mut());
+        for at in simd.steps(width) {
+            let by_logit = simd.load(by_logits, at);
+            let mut units = hidden_units(simd, refiner, cues, first, at);
+            for (index, unit) in units.iter_mut().enumerate() {
+                (*unit * by_logit).add_to(&mut sums[CUES + 1][first + index], 0);
+                *unit = (by_logit * simd.splat(refiner[CUES + 1][first + index])).where_positive(*unit);
+                unit.add_to(&mut sums[CUES][first + index], 0);
+                unit.store(by_units, index * width + at);
+            }
+            for (cue, weights) in refiner[..=cue::MISFIT].iter().enumerate() {
+                let mut by_cue = simd.load(by_cues, cue * width + at);
+                for (unit, &weight) in units.iter().zip(&weights[first..][..GROUP]) {
+                    by_cue = unit.fma(simd.splat(weight), by_cue);
+                }
+                by_cue.store(by_cues, cue * width + at);
+            }
+        }
+    }
+
+    /// The products of those units' derivatives with the cues, two cues by four units at a time.
+    #[inline(always)]
+    fn through_unit_weights<S: Simd>(&mut self, simd: S, cues: &Rows, source: usize, first: usize) {
+        let sums: &mut RefinerSums = &mut bytemuck::cast_slice_mut(self.refiner_sums.flat_mut())[source];
+        let vectors = cues.width() / simd.lanes();
+        for cue in (0..CUES).step_by(2) {
+            for unit in (0..GROUP).step_by(4) {
+                let (values, by_units) =
+                    (cues.vectors::<S, 2>(cue, vectors), self.units.vectors::<S, 4>(unit, vectors));
+                let mut tile = [[simd.splat_f32s(0.0); 4]; 2];
+                for at in 0..vectors {
+                    for (row, values) in tile.iter_mut().zip(values) {
+                        for (sum, by_unit) in row.iter_mut().zip(by_units) {
+                            *sum = simd.mul_add_e_f32s(values[at], by_unit[at], *sum);
+                        }
+                    }
+                }
+                for (row, sums) in tile.iter().zip(&mut sums[cue..]) {
+                    for (&part, sum) in row.iter().zip(&mut sums[first + unit..]) {
+                        simd.lanes_of(part).add_to(sum, 0);
+                    }
+                }
+            }
+        }
     }
 
     /// Turns the derivative by each share into that by the source's model.

@@ -61,7 +61,7 @@ fn fit(spectra: &[&[f32]], takes: &[Audio], analyser: &mut BandAnalyser, job: &J
     scale_to_unit_length(&mut factors);
     for _ in 0..=ROUNDS {
         job.check()?;
-        factorise::convolutive(data.view(), &mut factors, Convolutive::Kl, &options)?;
+        factorise::convolutive_without_cost(data.view(), &mut factors, Convolutive::Kl, &options)?;
         // Left alone, the bases would grow until the penalty meant nothing.
         scale_to_unit_length(&mut factors);
         options = Options { iterations: ITERATIONS, learn_bases: true, ..options };

@@ -10,6 +10,7 @@ mod prior_check;
 mod quick;
 mod remix;
 mod retune;
+mod schedule;
 mod stand_in;
 mod trainer;
 mod tune;

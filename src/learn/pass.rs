@@ -28,6 +28,6 @@ impl Pass {
         self.weights.run(unrolled, &self.bands, past, &mut Steps::at_once(), |index, update| {
             self.updates[index].copy_from(update)
         });
-        self.masks.run(unrolled, &self.bands, &self.weights, past);
+        self.masks.run(unrolled, &self.bands, &self.weights, past, &mut Steps::at_once());
     }
 }

@@ -170,7 +170,8 @@ pub(super) fn spatial(audio: &Audio) -> Option<Spatial> {
         for_channels!(channels, |simd, bins| for at in simd.steps(width) {
             bins.observe(Column::new(spectra.flat(), width, at));
             let outer = bins.observed_outer();
-            let weight = (trace(outer, channels) + simd.splat(1e-20)).powf(if channels == 2 { -0.25 } else { 0.0 });
+            let power = trace(outer, channels) + simd.splat(1e-20);
+            let weight = if channels == 2 { power.sqrt().sqrt().recip() } else { simd.splat(1.0) };
             for (row, &value) in outer.iter().enumerate() {
                 (value * weight).add_to(&mut sums[row], at);
             }

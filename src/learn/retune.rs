@@ -5,13 +5,14 @@ use std::sync::Arc;
 use super::Example;
 use super::material::Material;
 use super::quick::BandAnalyser;
+use super::schedule::Schedule;
 use super::tune::Tuner;
+use crate::model::PresetModel;
 use crate::model::network::Network;
-use crate::model::{PresetModel, round_as_stored};
 use crate::separator::unrolled::Unrolled;
 use crate::signal::bands;
 
-const STEPS: usize = 160;
+const SCHEDULE: Schedule = Schedule::for_voices(160);
 
 pub(crate) struct Retuner {
     tuner: Tuner,
@@ -37,19 +38,20 @@ impl Retuner {
             f32::from(model.bases[basis].home == source)
         });
         let unrolled = Unrolled::new(Network::clone(&model.network), owners, model.bands);
-        let tuner = Tuner::resume(&unrolled, &BandAnalyser::new(rate, model.window_ms, model.bands), &materials, seed);
+        let tuner = Tuner::resume(
+            &unrolled,
+            &BandAnalyser::new(rate, model.window_ms, model.bands),
+            &materials,
+            SCHEDULE,
+            seed,
+        );
         Some(Self { tuner, materials, steps_done: 0 })
     }
 
     /// Returns the network after the last step.
     pub(crate) fn step(&mut self) -> Option<Arc<Network>> {
-        self.tuner.step(&self.materials, self.steps_done as f32 / STEPS as f32);
+        self.tuner.step(&self.materials, self.steps_done as f32 / SCHEDULE.steps as f32);
         self.steps_done += 1;
-        (self.steps_done == STEPS).then(|| {
-            let mut network = self.tuner.network.clone();
-            round_as_stored(&mut network.analysis);
-            round_as_stored(&mut network.masking);
-            Arc::new(network)
-        })
+        (self.steps_done == SCHEDULE.steps).then(|| Arc::new(self.tuner.network.clone().rounded_as_stored()))
     }
 }

@@ -8,7 +8,8 @@ use super::Lesson;
 use super::material::{Material, follow_lone_noise};
 use super::prior_check;
 use super::quick::{self, BandAnalyser};
-use super::tune::{STREAMS, STREAMS_FOR_VOICES, Tuner};
+use super::schedule::Schedule;
+use super::tune::Tuner;
 use crate::job::Job;
 use crate::model::free_bases::first_free_bases;
 use crate::model::network::Network;
@@ -23,11 +24,6 @@ const BASES: usize = 64;
 
 /// The most frames that a source's bases are fitted to.
 const FRAMES: f32 = 1600.0;
-
-/// A step costs more at a higher sample rate, and a lesson should not take longer for it.
-const fn steps_at(sample_rate: u32) -> usize {
-    if sample_rate <= 16_000 { 1400 } else { 1000 }
-}
 
 /// The share of the steps after which quality is measured. The held-back audio joins in afterwards.
 const HELD_BACK_UNTIL: f32 = 0.6;
@@ -66,9 +62,10 @@ impl<'a> Trainer<'a> {
         Ok(Self { lesson, sources: super::sources_of(lesson), present, materials, analyser, window_ms, random })
     }
 
-    pub(super) fn quick(&mut self, job: &Job) -> Result<PresetModel, Error> {
+    pub(super) fn quick(mut self, job: &Job) -> Result<PresetModel, Error> {
         if !self.sources.iter().any(|source| source.has_prior) {
-            return self.untuned(&self.materials.clone(), job);
+            let materials = std::mem::take(&mut self.materials);
+            return self.untuned(&materials, job);
         }
         let (taught, held_back): (Vec<_>, Vec<_>) = self.materials.iter().map(Material::hold_back).unzip();
         let model = self.untuned(&taught, job)?;
@@ -139,11 +136,11 @@ impl<'a> Trainer<'a> {
         let unrolled = Unrolled::new(model.network.select(&bases, &present, model.bands), shares, model.bands);
         let followed =
             taught.iter().position(|material| material.is_followed).map(|source| (source, model.free_bases()));
-        let is_talk = self.present.iter().all(|&source| self.sources[source].is_voice());
-        let streams = if is_talk { STREAMS_FOR_VOICES } else { STREAMS };
-        let mut tuner = Tuner::new(&unrolled, &self.analyser, &taught, followed, streams, &mut self.random);
+        let sources: Vec<&Source> = self.present.iter().map(|&source| &self.sources[source]).collect();
+        let schedule = Schedule::new(&sources, &taught, self.analyser.sample_rate);
+        let mut tuner = Tuner::new(&unrolled, &self.analyser, &taught, followed, schedule, &mut self.random);
 
-        let steps = self.lesson.steps.unwrap_or(steps_at(self.analyser.sample_rate));
+        let steps = self.lesson.steps.unwrap_or(schedule.steps);
         let measured_at = (steps as f32 * HELD_BACK_UNTIL) as usize;
         for step in 0..steps {
             let done = step as f32 / steps as f32;
@@ -167,9 +164,7 @@ impl<'a> Trainer<'a> {
     fn with_network(&self, model: &PresetModel, tuner: &Tuner) -> PresetModel {
         let sources: Vec<_> =
             (0..model.sources.len()).map(|source| self.present.iter().position(|&other| other == source)).collect();
-        let mut network = tuner.network.select(&Vec::from_iter(0..model.bases.len()), &sources, model.bands);
-        round_as_stored(&mut network.analysis);
-        round_as_stored(&mut network.masking);
-        PresetModel { network: Arc::new(network), tuned: true, ..model.clone() }
+        let network = tuner.network.select(&Vec::from_iter(0..model.bases.len()), &sources, model.bands);
+        PresetModel { network: Arc::new(network.rounded_as_stored()), tuned: true, ..model.clone() }
     }
 }

@@ -7,6 +7,7 @@ use super::material::Material;
 use super::pass::Pass;
 use super::quick::BandAnalyser;
 use super::remix::Remixer;
+use super::schedule::Schedule;
 use crate::job::Job;
 use crate::model::network::{Axis, CUES, Network, PARTS, REFINER_ROWS, UNITS};
 use crate::separator::memory::{Memory, RECENT_SECONDS};
@@ -16,19 +17,10 @@ use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch, without_denormals};
 use crate::{Error, MAX_SOURCES};
 
-/// The frames in a batch.
-pub(super) const STREAMS: usize = 96;
-
-/// Half as many cost 0.2 dB, which the prior and presence make up for.
-pub(super) const STREAMS_FOR_VOICES: usize = 48;
-
 /// The mean number of steps that a stream plays before it starts afresh.
 const MEAN_RUN: f32 = 24.0;
 
 const MEASURING_STEPS: usize = 16;
-
-/// Adam's rate at the first step.
-const RATE: f32 = 0.035;
 
 /// The source that has free bases, and those bases.
 pub(super) type Followed = (usize, Vec<usize>);
@@ -112,6 +104,7 @@ pub(super) struct Tuner {
     followed: Option<Followed>,
     /// Adam's running means of the gradient and of its square.
     moments: [Network; 2],
+    rate: f32,
     steps_done: i32,
     /// Whether the groups run on the current `rayon` pool.
     is_parallel: bool,
@@ -123,7 +116,7 @@ impl Tuner {
         analyser: &BandAnalyser,
         materials: &[Material],
         followed: Option<Followed>,
-        streams: usize,
+        schedule: Schedule,
         random: &mut fastrand::Rng,
     ) -> Self {
         let mut network = unrolled.network.clone();
@@ -133,21 +126,27 @@ impl Tuner {
         // The number of groups is fixed, so that the result does not depend on the cores. The
         // streams of a group share a followed source, which needs more groups for the same variety.
         let groups = if followed.is_some() { 8 } else { 2 };
-        let streams = streams / groups;
+        let streams = schedule.streams / groups;
         Self {
             groups: (0..groups).map(|_| Group::new(unrolled, analyser, materials, streams, random.u64(..))).collect(),
             moments: [network.zeroed(), network.zeroed()],
             network,
             followed,
+            rate: schedule.rate,
             steps_done: 0,
             is_parallel: true,
         }
     }
 
     /// Goes on from a network that is tuned already, on the calling thread alone.
-    pub(super) fn resume(unrolled: &Unrolled, analyser: &BandAnalyser, materials: &[Material], seed: u64) -> Self {
-        let tuner =
-            Self::new(unrolled, analyser, materials, None, STREAMS_FOR_VOICES, &mut fastrand::Rng::with_seed(seed));
+    pub(super) fn resume(
+        unrolled: &Unrolled,
+        analyser: &BandAnalyser,
+        materials: &[Material],
+        schedule: Schedule,
+        seed: u64,
+    ) -> Self {
+        let tuner = Self::new(unrolled, analyser, materials, None, schedule, &mut fastrand::Rng::with_seed(seed));
         Self { network: unrolled.network.clone(), is_parallel: false, ..tuner }
     }
 
@@ -178,7 +177,7 @@ impl Tuner {
         }
         self.steps_done += 1;
         let [mean_scale, square_scale] = DECAYS.map(|decay| (1.0 - decay.powi(self.steps_done)).recip());
-        let schedule = RATE * (0.5 + 0.5 * (std::f32::consts::PI * done).cos());
+        let schedule = self.rate * (0.5 + 0.5 * (std::f32::consts::PI * done).cos());
         let [means, squares] = &mut self.moments;
         let moments = means.parts_mut().into_iter().zip(squares.parts_mut());
         let parts = self.network.parts_mut().into_iter().zip(gradients).zip(moments).zip(PARTS);

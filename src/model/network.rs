@@ -1,5 +1,6 @@
 //! The numbers that turn a frame into masks: bases, and the settings of each unrolled update.
 
+use super::round_as_stored;
 use crate::signal::rows::Rows;
 
 /// Weight updates in each frame.
@@ -115,6 +116,13 @@ impl Network {
         }
     }
 
+    /// So that it plays the same before and after it is saved.
+    pub(crate) fn rounded_as_stored(mut self) -> Self {
+        round_as_stored(&mut self.analysis);
+        round_as_stored(&mut self.masking);
+        self
+    }
+
     pub(crate) fn zeroed(&self) -> Self {
         Self::from_parts(self.parts().map(|part| Rows::zeros(part.count(), part.width())))
     }
@@ -134,6 +142,9 @@ impl Network {
         };
         Self::from_parts(std::array::from_fn(|index| {
             let (part, rows, columns) = (self.parts()[index], picks(PARTS[index].1), picks(PARTS[index].2));
+            if let (Axis::Bands, Some(rows)) = (PARTS[index].2, rows.iter().copied().collect::<Option<Vec<_>>>()) {
+                return Rows::from_rows(rows.len(), bands, |row| &part[rows[row]]);
+            }
             Rows::from_fn(rows.len(), columns.len(), |row, column| {
                 rows[row].zip(columns[column]).map_or(0.0, |(row, column)| part[row][column])
             })

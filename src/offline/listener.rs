@@ -23,10 +23,11 @@ pub(super) fn read_pieces(
 ) -> Result<(), Error> {
     let (format, rate) = (recording.format(), recording.format().sample_rate);
     let hop = if model.is_some() { (HOP_SECONDS * rate as f32) as usize } else { mel::hop(rate) };
-    let (mut pipeline, mut analyser, mut levels) = (Pipeline::new(format), MelAnalyser::new(rate), Levels::default());
+    let mut separating = model.map(|model| (model, Pipeline::new(format)));
+    let (mut analyser, mut levels) = (MelAnalyser::new(rate), Levels::default());
     let (mut open, mut index) = (Vec::new(), 0);
     read_hops(recording, [hop, WindowSize::Long.samples(rate)], progress, &mut |frame| {
-        if let Some(model) = model {
+        if let Some((model, pipeline)) = &mut separating {
             pipeline.listen(Input { model, settings: &Settings::default(), hop, history: frame.history });
             open.extend_from_slice(&pipeline.presence.observations);
         } else {

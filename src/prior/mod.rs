@@ -9,4 +9,5 @@ pub(crate) mod network;
 pub(crate) const CUE_ROWS: usize = 15;
 
 /// The rows of cells that it writes: the gains of the quick and of the tuned log odds, an offset, and a turn of phase.
+/// The turn gains under 0.01 dB, so only training reads it.
 pub(crate) const OUTPUT_ROWS: usize = 4;

@@ -145,7 +145,9 @@ impl Network {
         });
         for (block, state) in self.blocks.iter().zip(&mut state.0) {
             steps.run(|| block.mix_neighbours(scratch));
+            steps.run(|| block.gate_spectrum(state, scratch));
             steps.run(|| block.remember_spectrum(state, scratch));
+            steps.run(|| block.gate_patches(state, scratch));
             steps.run(|| block.remember_patches(state, scratch));
         }
         steps.run(|| self.leave.set(normalise(&scratch.body[0], &mut scratch.normed[0]), outputs));
@@ -167,22 +169,30 @@ impl Block {
         self.near[1].add(hidden, body);
     }
 
-    fn remember_spectrum(&self, state: &mut BlockState, Scratch { body, normed, wider, other }: &mut Scratch) {
+    fn gate_spectrum(&self, state: &mut BlockState, Scratch { body, normed, wider, other }: &mut Scratch) {
         let (input, gates, other) = (&mut state.wide_input[0], &mut wider[0], &mut other[0]);
         self.squeeze.set(normalise(&body[0], &mut normed[0]), other);
         input[..SQUEEZED].copy_from_slice(&other[..SQUEEZED]);
         input[SQUEEZED + WIDE] = 1.0;
         self.wide[0].set(input, gates);
+    }
+
+    fn remember_spectrum(&self, state: &mut BlockState, Scratch { body, wider, other, .. }: &mut Scratch) {
+        let (input, gates, other) = (&mut state.wide_input[0], &wider[0], &mut other[0]);
         remember(gates, &mut state.wide_cells[0], &mut input[SQUEEZED..]);
         limit(&mut state.wide_cells[0]);
         self.wide[1].set(&input[SQUEEZED..][..padded(WIDE + 1)], other);
         self.expand.add(other, &mut body[0]);
     }
 
-    fn remember_patches(&self, state: &mut BlockState, Scratch { body, wider, .. }: &mut Scratch) {
+    fn gate_patches(&self, state: &mut BlockState, Scratch { body, wider, .. }: &mut Scratch) {
         let input = &mut state.along_input[0];
         normalise(&body[0], &mut input[..BODY]);
         self.along[0].set(input, &mut wider[0]);
+    }
+
+    fn remember_patches(&self, state: &mut BlockState, Scratch { body, wider, .. }: &mut Scratch) {
+        let input = &mut state.along_input[0];
         remember(&wider[0], &mut state.along_cells[0], &mut input[BODY..]);
         limit(&mut state.along_cells[0]);
         self.along[1].add(&input[BODY..], &mut body[0]);

@@ -14,6 +14,7 @@ use crate::separator::prior::cues::{Cues, frames_a_step};
 use crate::separator::prior::model::PlayablePrior;
 use crate::signal::bands;
 use crate::signal::rows::Rows;
+use crate::signal::steps::Steps;
 use crate::signal::transform::{Transform, WindowSize};
 use crate::{Error, Format, Latency, Lesson, Preset, Settings};
 
@@ -110,7 +111,7 @@ pub fn play(preset: &Preset, episode: &Episode) -> Result<Vec<f32>, Error> {
     for end in (start..=episode.mix.len()).step_by(hop) {
         pipeline.listen(Input { model: &playable, settings: &settings, hop, history: &[&episode.mix[..end]] });
         let estimate = pipeline.estimate().ok_or_else(|| Error::Invalid("the mixture has digital silence".into()))?;
-        cues.hear(&playable, &prior, &pipeline.analysis, latency);
+        cues.hear(&playable, &prior, &pipeline.analysis, latency, &mut Steps::at_once());
         cues.aim(&prior, &prior.targets[0], estimate.masks, latency);
         result.extend(cues.values.flat());
         for row in 0..2 {

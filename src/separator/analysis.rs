@@ -7,13 +7,16 @@ use crate::signal::simd::{WIDEST, dispatch};
 use crate::signal::steps::Steps;
 use crate::signal::transform::{Spectra, Transform, WindowSize, band_magnitudes, mean_power};
 use crate::signal::{TINY, bands};
-use crate::{Format, Latency};
+use crate::{Format, Latency, MAX_CHANNELS};
 
 /// A frame whose bands sum to less than this (about −240 dBFS) is not worth a model.
 const SILENCE: f32 = 1e-9;
 
 /// Models never fall below this share of the frame's level.
 const FLOOR: f32 = 2.5e-7;
+
+/// The frames over which a channel's lasting offset is averaged.
+const OFFSET_FRAMES: f32 = 100.0;
 
 /// The band magnitudes of a batch of frames. Wherever a matrix has a row for each source and frame,
 /// it is row `source · batch + frame`. The audio thread's batch is one frame.
@@ -55,6 +58,7 @@ pub(crate) struct Analysis {
     transforms: [Transform; 2],
     /// A Hann window that sums to one, long enough for the lowest notes to average out under it.
     offset_weights: Vec<f32>,
+    offsets: [Offset; MAX_CHANNELS],
 }
 
 impl Analysis {
@@ -64,11 +68,17 @@ impl Analysis {
         let hann = |sample: usize| (std::f32::consts::PI * sample as f32 / length as f32).sin().powi(2);
         Self {
             is_sounding: false,
+            offsets: Default::default(),
             bands: Bands::new(1, bands::count_at(rate)),
             spectra: WindowSize::ALL.map(|size| Spectra::new(format.channels, size.bins(rate))),
             transforms: WindowSize::ALL.map(|size| Transform::new(size, rate)),
             offset_weights: (0..length).map(|sample| 2.0 * hann(sample) / length as f32).collect(),
         }
+    }
+
+    /// Forgets the earlier frames.
+    pub(super) fn clear(&mut self) {
+        self.offsets = Default::default();
     }
 
     pub(crate) fn spectra(&self, size: WindowSize) -> &Spectra {
@@ -85,14 +95,13 @@ impl Analysis {
         steps: &mut Steps,
     ) {
         let sizes = &WindowSize::ALL[..=longest as usize];
+        steps.run(|| self.follow_offsets(history));
         for (channel, samples) in history.iter().enumerate() {
-            steps.run(|| {
-                // A constant offset would drown the frame for the weights. It is left to the last stem.
-                let offset = dot(&self.offset_weights, &samples[samples.len() - self.offset_weights.len()..]);
-                for ((&size, transform), spectra) in sizes.iter().zip(&mut self.transforms).zip(&mut self.spectra) {
-                    transform.analyse_about(offset, model.windows(size, latency), samples, &mut spectra.rows, channel);
-                }
-            });
+            for &size in sizes {
+                let offset = self.offsets[channel].on(size);
+                let (transform, spectra) = (&mut self.transforms[size as usize], &mut self.spectra[size as usize].rows);
+                steps.run(|| transform.analyse_about(offset, model.windows(size, latency), samples, spectra, channel));
+            }
         }
         steps.run(|| {
             for spectra in &mut self.spectra[..sizes.len()] {
@@ -103,5 +112,35 @@ impl Analysis {
             self.bands.measure();
             self.is_sounding = self.bands.levels[0] > SILENCE;
         });
+    }
+
+    fn follow_offsets(&mut self, history: &[&[f32]]) {
+        for (offset, samples) in self.offsets.iter_mut().zip(history) {
+            offset.follow(dot(&self.offset_weights, &samples[samples.len() - self.offset_weights.len()..]));
+        }
+    }
+}
+
+/// A channel's mean. It is taken out before the transform, and so is left to the last stem.
+#[derive(Clone, Copy, Default)]
+struct Offset {
+    present: f32,
+    lasting: f32,
+    frames: f32,
+}
+
+impl Offset {
+    fn follow(&mut self, present: f32) {
+        (self.present, self.frames) = (present, (self.frames + 1.0).min(OFFSET_FRAMES));
+        self.lasting += (present - self.lasting) / self.frames;
+    }
+
+    fn on(self, size: WindowSize) -> f32 {
+        match size {
+            // Any of it would drown the frame for the weights.
+            WindowSize::Short => self.present,
+            // What does not last is a kick drum's lowest sound, and its place tells whose it is.
+            WindowSize::Long => self.lasting.max(self.present.min(0.0)).min(self.present.max(0.0)),
+        }
     }
 }

@@ -3,18 +3,16 @@
 use super::analysis::Analysis;
 use super::masks::{Estimate, sharpen};
 use super::playable::Playable;
-use super::prior::Prior;
 use super::variances::Variances;
 use crate::signal::bands;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
 use crate::signal::steps::Steps;
 use crate::signal::transform::{Spectra, WindowSize};
-use crate::spatial::wiener;
+use crate::spatial::wiener::{self, Output, Run};
 use crate::{Format, MAX_SOURCES, Method, Settings};
 
-/// Refinements of each bin's variances in the last filter.
-const REFINEMENTS: usize = 2;
+const LAST_RUN: Run = Run { refinements: [2, 1], output: Output::Images };
 
 pub(crate) struct Filter {
     /// The transform that the last frame's images are on.
@@ -59,7 +57,7 @@ impl Filter {
         };
         let (input, images) = (analysis.spectra(WindowSize::Long), &mut self.images[WindowSize::Long as usize]);
         if settings.method == Method::Auto {
-            self.variances.estimate(model, (input, spatial), estimate, model.trust_in_timbre, images, steps);
+            self.variances.estimate(model, (input, spatial), estimate, model.trust_in_timbre, steps);
         } else {
             steps.run(|| self.variances.start(model, estimate, 1.0));
         }
@@ -67,7 +65,7 @@ impl Filter {
             self.size = WindowSize::Long;
             sharpen(&mut self.variances.values, settings.strength);
         });
-        wiener::filter(input, spatial, &mut self.variances.values, REFINEMENTS, images, steps);
+        wiener::filter(input, spatial, &mut self.variances.values, LAST_RUN, images, steps);
     }
 
     /// Makes each source's image the input times its mask, and times a gain for each band if any.
@@ -88,23 +86,6 @@ impl Filter {
             by_band[source].iter_mut().zip(gains.unwrap_or_default()).for_each(|(mask, gain)| *mask *= gain);
             map.spread(&by_band[source], above, &mut by_bin[0]);
             apply(analysis.spectra(self.size), &by_bin[0], &mut self.images[self.size as usize], source);
-        }
-    }
-
-    /// Adds the prior's imaginary masks to the images of [`Self::mask`].
-    pub(super) fn turn(&mut self, model: &Playable, analysis: &Analysis, prior: &mut Prior) {
-        let ([by_band, by_bin], input) = (&mut self.masks, &analysis.spectra(WindowSize::Short).rows);
-        let (turns, images) = (prior.turns_for(by_band), &mut self.images[WindowSize::Short as usize]);
-        for source in 0..turns.count() {
-            model.short_bands.spread(&turns[source], 0.0, &mut by_bin[0]);
-            dispatch!(|simd| for row in (0..input.count()).step_by(2) {
-                let [real, imaginary] = images.several_mut(source * input.count() + row);
-                for at in simd.steps(real.len()) {
-                    let turn = simd.load(&by_bin[0], at);
-                    (-turn * simd.load(&input[row + 1], at)).add_to(real, at);
-                    (turn * simd.load(&input[row], at)).add_to(imaginary, at);
-                }
-            });
         }
     }
 

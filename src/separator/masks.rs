@@ -2,12 +2,13 @@
 
 use super::analysis::Bands;
 use super::memory::Past;
-use super::refiner::{Cues, hidden_units, refiner_of};
+use super::refiner::{Cues, GROUP, hidden_units, refiner_of};
 use super::unrolled::Unrolled;
 use super::weights::Weights;
-use crate::model::network::{CUES, UPDATES};
+use crate::model::network::{CUES, UNITS, UPDATES};
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
+use crate::signal::steps::Steps;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Masks {
@@ -35,28 +36,43 @@ impl Masks {
     }
 
     /// The masks of `auto`: each share to a power, times the exponential of its correction.
-    pub(crate) fn run(&mut self, unrolled: &Unrolled, bands: &Bands, weights: &Weights, past: Past) {
-        self.share(bands, weights);
-        let (batch, network) = (bands.batch(), &unrolled.network);
-        dispatch!(|simd| for frame in 0..batch {
-            self.cues.gather_for_frame(simd, bands, weights.model(), past, frame);
-            for source in 0..unrolled.source_count() {
-                let (row, refiner) = (source * batch + frame, refiner_of(&network.refiners, source));
-                if unrolled.bases_of(source).is_empty() {
-                    self.values[row].fill(0.0);
-                    continue;
-                }
-                self.cues.gather_for_source(simd, bands, &self.shares, past, frame, source);
-                for at in simd.steps(self.values.width()) {
-                    let units = hidden_units(simd, refiner, &self.cues.values, at);
-                    let mut logit = simd.load(&self.shares[row], at).ln() * simd.splat(network.exponents[0][UPDATES]);
-                    for (unit, &weight) in units.iter().zip(&refiner[CUES + 1]) {
+    pub(crate) fn run(&mut self, unrolled: &Unrolled, bands: &Bands, weights: &Weights, past: Past, steps: &mut Steps) {
+        steps.run(|| self.share(bands, weights));
+        for frame in 0..bands.batch() {
+            steps.run(|| dispatch!(|simd| self.cues.gather_for_frame(simd, bands, weights.model(), past, frame)));
+            (0..unrolled.source_count())
+                .for_each(|source| steps.run(|| self.refine(unrolled, bands, past, frame, source)));
+            steps.run(|| dispatch!(|simd| self.values.normalise_columns(simd, frame, bands.batch())));
+        }
+    }
+
+    fn refine(&mut self, unrolled: &Unrolled, bands: &Bands, past: Past, frame: usize, source: usize) {
+        let (row, network) = (source * bands.batch() + frame, &unrolled.network);
+        if unrolled.bases_of(source).is_empty() {
+            return self.values[row].fill(0.0);
+        }
+        let (refiner, exponent) = (refiner_of(&network.refiners, source), network.exponents[0][UPDATES]);
+        dispatch!(|simd| {
+            self.cues.gather_for_source(simd, bands, &self.shares, past, frame, source);
+            let (shares, logits) = (&self.shares[row], &mut self.values[row]);
+            for at in simd.steps(shares.len()) {
+                (simd.load(shares, at).ln() * simd.splat(exponent)).store(logits, at);
+            }
+            for first in (0..UNITS).step_by(GROUP) {
+                for at in simd.steps(logits.len()) {
+                    let mut logit = simd.load(logits, at);
+                    for (unit, &weight) in hidden_units(simd, refiner, &self.cues.values, first, at)
+                        .iter()
+                        .zip(&refiner[CUES + 1][first..])
+                    {
                         logit = unit.fma(simd.splat(weight), logit);
                     }
-                    logit.exp().store(&mut self.values[row], at);
+                    logit.store(logits, at);
                 }
             }
-            self.values.normalise_columns(simd, frame, batch);
+            for at in simd.steps(logits.len()) {
+                simd.load(logits, at).exp().store(logits, at);
+            }
         });
     }
 

@@ -147,6 +147,9 @@ impl Separator {
         let input = Input { model, settings, hop: self.timing().hop, history: &history[..self.format.channels] };
         self.steps.allow(share);
         self.pipeline.separate(input, *audition, &mut self.outputs, &mut self.steps);
+        if self.steps.is_finished() && self.pipeline.analysis.is_sounding {
+            self.steps.learn();
+        }
         self.frame.take_if(|_| self.steps.is_finished()).is_some()
     }
 }

@@ -143,6 +143,7 @@ impl Pipeline {
     /// Forgets the earlier frames.
     pub(crate) fn clear(&mut self) {
         self.reshape(self.shape);
+        self.analysis.clear();
         self.prior.clear();
         self.presence.clear();
     }
@@ -162,15 +163,16 @@ impl Pipeline {
             }
             _ => steps.run(|| self.methods.run(model, settings, &self.analysis, &mut self.weights)),
         }
-        steps.run(|| self.share_out(model, settings, hop as f32 / self.sample_rate as f32));
-    }
-
-    fn share_out(&mut self, model: &Playable, settings: &Settings, hop_seconds: f32) {
         let Self { analysis: Analysis { bands, .. }, weights, masks, memory, .. } = self;
         match settings.method {
-            Method::Auto => masks.run(&model.unrolled, bands, weights, memory.past()),
-            _ => masks.run_plain(bands, weights),
+            Method::Auto => masks.run(&model.unrolled, bands, weights, memory.past(), steps),
+            _ => steps.run(|| masks.run_plain(bands, weights)),
         }
+        steps.run(|| self.remember(model, hop as f32 / self.sample_rate as f32));
+    }
+
+    fn remember(&mut self, model: &Playable, hop_seconds: f32) {
+        let Self { analysis: Analysis { bands, .. }, weights, masks, memory, .. } = self;
         if dispatch!(|simd| sum(simd, masks.values.flat()) + sum(simd, weights.values.flat())).is_finite() {
             return memory.remember(bands, &weights.values, &masks.values, hop_seconds);
         }
@@ -209,7 +211,7 @@ impl Pipeline {
     }
 
     fn apply_filter(&mut self, Input { model, settings, .. }: Input, steps: &mut Steps) {
-        let Self { analysis, weights, masks, moved, prior, presence, filter, methods, .. } = self;
+        let Self { analysis, weights, masks, moved, presence, filter, methods, .. } = self;
         let is_auto = settings.method == Method::Auto;
         if is_auto {
             steps.run(|| presence.weigh(model, moved.by_band(), &mut masks.values));
@@ -221,12 +223,7 @@ impl Pipeline {
             presence: presence.values,
         };
         match settings.synthesis {
-            Synthesis::Sarmax => {
-                filter.run(model, settings, analysis, estimate, steps);
-                if is_auto && model.prior.is_some() && model.spatial.is_none() {
-                    steps.run(|| filter.turn(model, analysis, prior));
-                }
-            }
+            Synthesis::Sarmax => filter.run(model, settings, analysis, estimate, steps),
             Synthesis::Sirmax => steps.run(|| {
                 let gains = methods.model_over_input(model, settings, estimate.bands);
                 filter.mask(model, settings.strength, analysis, estimate, Some(gains));

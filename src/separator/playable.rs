@@ -1,5 +1,7 @@
 //! A model laid out for one sample rate, so that the audio thread only has to read it.
 
+use std::sync::Arc;
+
 use super::presence::PlayableVoices;
 use super::prior::model::PlayablePrior;
 use super::unrolled::Unrolled;
@@ -16,26 +18,27 @@ const SAME_PLACE: f32 = 0.01;
 /// The [`phase_contrast`] of sources well apart at spaced microphones is at least this.
 const CLEAR_CONTRAST: f32 = 0.25;
 
-#[derive(Debug)]
+/// Clones share all that is large.
+#[derive(Clone, Debug)]
 pub(crate) struct Playable {
-    pub(crate) unrolled: Unrolled,
+    pub(crate) unrolled: Arc<Unrolled>,
     /// Bases × bands: the untuned bases.
-    pub(crate) spectra: Rows,
-    pub(crate) packed_spectra: Packed,
+    pub(crate) spectra: Arc<Rows>,
+    pub(crate) packed_spectra: Arc<Packed>,
     /// Bases × bands for each lag of the convolutive bases.
-    pub(crate) lags: [Rows; LAGS],
+    pub(crate) lags: Arc<[Rows; LAGS]>,
     /// One pair for each [`WindowSize`] and each of [`Latency::ALL`].
-    windows: Vec<[Windows; 2]>,
+    windows: Arc<[[Windows; 2]]>,
     pub(crate) short_bands: BandMap,
     pub(crate) long_bands: BandMap,
     /// [`spatial_rows`], if the sources are in different places.
-    pub(crate) spatial: Option<Rows>,
+    pub(crate) spatial: Option<Arc<Rows>>,
     /// How far stereo separation leans on the tuned masks, from 0 to 1. They are made to stand alone,
     /// so they are too sure of themselves where phase differences can overrule them.
     pub(crate) trust_in_timbre: f32,
     pub(crate) goes_by_place_alone: bool,
     pub(crate) voices: Option<PlayableVoices>,
-    pub(crate) prior: Option<PlayablePrior>,
+    pub(crate) prior: Option<Arc<PlayablePrior>>,
     /// 1 for each basis that the user has given to another source, if there are any.
     pub(crate) moved_bases: Option<Vec<f32>>,
 }
@@ -47,41 +50,72 @@ impl Playable {
 
     /// The same, but sooner if `earlier`, which must have this format, has the same voices.
     pub(crate) fn after(earlier: Option<&Self>, model: &PresetModel, format: Format) -> Self {
-        let (rate, count) = (format.sample_rate, model.bases.len());
-        let bands = model.bands.min(bands::count_at(rate));
+        let rate = format.sample_rate;
+        let windows = |timing| [Windows::short(model.window_ms, timing, rate), Windows::long(timing, rate)];
+        let voices = PlayableVoices::new(model, rate, earlier.and_then(|earlier| earlier.voices.as_ref()));
+        let windows = Latency::ALL.iter().map(|latency| windows(latency.timing(rate))).collect();
+        Self { voices, ..Self::of_bases(model, rate, windows) }.placed(model, format)
+    }
+
+    /// For a `model` that adaptation has made of `before`, which is this one's. What it left alone is shared, so that
+    /// it is neither built again nor fetched again by the audio thread.
+    pub(crate) fn adapted(&self, before: &PresetModel, model: &PresetModel, format: Format) -> Self {
+        let has_same_bases = Arc::ptr_eq(&before.network, &model.network)
+            && (&before.bases, &before.spectra) == (&model.bases, &model.spectra);
+        let has_same_places = before.sources.iter().zip(&model.sources).all(|(old, new)| old.spatial == new.spatial);
+        let Self { spatial, trust_in_timbre, windows, voices, .. } = self.clone();
+        let bases = if has_same_bases { self.clone() } else { Self::of_bases(model, format.sample_rate, windows) };
+        let voices = PlayableVoices::new(model, format.sample_rate, voices.as_ref());
+        let adapted = Self { spatial, trust_in_timbre, voices, ..bases };
+        if has_same_places { adapted } else { adapted.placed(model, format) }
+    }
+
+    /// With no places and no voices.
+    fn of_bases(model: &PresetModel, rate: u32, windows: Arc<[[Windows; 2]]>) -> Self {
+        let (count, bands) = (model.bases.len(), model.bands.min(bands::count_at(rate)));
         let (bases, sources): (Vec<_>, Vec<_>) = ((0..count).collect(), (0..model.sources.len()).map(Some).collect());
         let mut network = model.network.select(&bases, &sources, bands);
+        let spectra = Rows::from_rows(count, bands, |basis| &model.spectra[basis]);
+        let mut lags =
+            std::array::from_fn(|lag| Rows::from_rows(count, bands, |basis| &model.lags[basis * LAGS + lag]));
         for basis in model.free_bases() {
             network.shape_free_basis(basis, &model.spectra[basis]);
+            for lag in &mut lags {
+                lag[basis]
+                    .iter_mut()
+                    .zip(&spectra[basis])
+                    .for_each(|(slot, value)| *slot = value / (LAGS as f32).sqrt());
+            }
         }
-        let spectra = Rows::from_fn(count, bands, |basis, band| model.spectra[basis][band]);
-        let spatial = model.uses_places(format.channels).then(|| spatial_rows(model, format));
-        let windows = |timing| [Windows::short(model.window_ms, timing, rate), Windows::long(timing, rate)];
         let moved: Vec<f32> =
             model.bases.iter().map(|basis| f32::from(basis.pinned && basis.shares[basis.home] < 1.0)).collect();
         Self {
-            prior: PlayablePrior::new(model, rate, bands),
+            prior: PlayablePrior::new(model, rate, bands).map(Arc::new),
             moved_bases: moved.contains(&1.0).then_some(moved),
-            unrolled: Unrolled::new(network, model.assignments(), bands).packed(),
-            packed_spectra: Packed::new(&spectra),
-            spectra,
-            lags: std::array::from_fn(|lag| {
-                Rows::from_fn(count, bands, |basis, band| match model.bases[basis].free {
-                    true => model.spectra[basis][band] / (LAGS as f32).sqrt(),
-                    false => model.lags[basis * LAGS + lag][band],
-                })
-            }),
-            windows: Latency::ALL.iter().map(|latency| windows(latency.timing(rate))).collect(),
+            unrolled: Arc::new(Unrolled::new(network, model.assignments(), bands).packed()),
+            packed_spectra: Arc::new(Packed::new(&spectra)),
+            spectra: Arc::new(spectra),
+            lags: Arc::new(lags),
+            windows,
             short_bands: WindowSize::Short.band_map(rate, bands),
             long_bands: WindowSize::Long.band_map(rate, bands),
+            goes_by_place_alone: model.sources.iter().all(|source| source.anchored),
+            spatial: None,
+            trust_in_timbre: 1.0,
+            voices: None,
+        }
+    }
+
+    fn placed(self, model: &PresetModel, format: Format) -> Self {
+        let spatial = model.uses_places(format.channels).then(|| spatial_rows(model, format));
+        Self {
             trust_in_timbre: match &spatial {
                 None => 1.0,
                 Some(spatial) if format.channels == 2 => (1.0 - phase_contrast(spatial) / CLEAR_CONTRAST).max(0.0),
                 Some(_) => 0.0,
             },
-            voices: PlayableVoices::new(model, rate, earlier.and_then(|earlier| earlier.voices.as_ref())),
-            goes_by_place_alone: model.sources.iter().all(|source| source.anchored),
-            spatial: spatial.filter(|spatial| places_differ(spatial, sources.len())),
+            spatial: spatial.filter(|spatial| places_differ(spatial, model.sources.len())).map(Arc::new),
+            ..self
         }
     }
 
@@ -135,4 +169,24 @@ fn places_differ(spatial: &Rows, sources: usize) -> bool {
     let first = sources.next().unwrap_or_default();
     sources
         .any(|other| first.iter().zip(other).map(|(a, b)| (a - b).abs()).sum::<f32>() > SAME_PLACE * first.len() as f32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Preset;
+    use crate::model::spatial::Spatial;
+
+    #[test]
+    fn an_adapted_model_plays_as_a_new_one_and_shares_what_did_not_change() {
+        let (before, format) = (Preset::factory("voice-noise").unwrap().0, Format { sample_rate: 8000, channels: 2 });
+        let (playing, mut moved, mut refitted) = (Playable::new(&before, format), (*before).clone(), (*before).clone());
+        moved.sources[0].spatial = Some(Arc::new(Spatial::new(2, 4000.0, [1.5, 0.5, 0.2, 0.3].repeat(2))));
+        refitted.spectra[before.free_bases()[0]][5] *= 2.0;
+        for (model, has_same_bases) in [(moved, true), (refitted, false)] {
+            let adapted = playing.adapted(&before, &model, format);
+            assert!(format!("{adapted:?}") == format!("{:?}", Playable::new(&model, format)));
+            assert_eq!(Arc::ptr_eq(&adapted.unrolled, &playing.unrolled), has_same_bases);
+        }
+    }
 }

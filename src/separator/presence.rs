@@ -29,7 +29,7 @@ pub(super) const LEAST_PRESENCE: f32 = 0.003;
 const MOST_FRAMES: usize = 4;
 
 /// A preset's voices, laid out for one sample rate.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct PlayableVoices {
     /// The source that each voice is.
     pub(crate) sources: Vec<usize>,

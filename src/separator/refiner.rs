@@ -29,6 +29,9 @@ pub(crate) mod cue {
     pub(super) const FREQUENCY: usize = 13;
 }
 
+/// The hidden units that are computed together. All of them would not fit in AVX2's registers.
+pub(crate) const GROUP: usize = 8;
+
 /// The bands on each side that count as nearby.
 const NEARBY: usize = 4;
 
@@ -157,14 +160,21 @@ pub(crate) fn refiner_of(refiners: &Rows, source: usize) -> &Refiner {
 
 /// The rectified hidden units for one vector of bands.
 #[inline(always)]
-pub(crate) fn hidden_units<S: Simd>(simd: S, refiner: &Refiner, cues: &Rows, at: usize) -> [Lanes<S>; UNITS] {
-    let mut units = [simd.splat(0.0); UNITS];
-    for (unit, &bias) in units.iter_mut().zip(&refiner[CUES]) {
+pub(crate) fn hidden_units<S: Simd>(
+    simd: S,
+    refiner: &Refiner,
+    cues: &Rows,
+    first: usize,
+    at: usize,
+) -> [Lanes<S>; GROUP] {
+    let mut units = [simd.splat(0.0); GROUP];
+    for (unit, &bias) in units.iter_mut().zip(&refiner[CUES][first..][..GROUP]) {
         *unit = simd.splat(bias);
     }
+    let (width, cues) = (cues.width(), cues.flat());
     for (cue, weights) in refiner[..CUES].iter().enumerate() {
-        let value = simd.load(&cues[cue], at);
-        for (unit, &weight) in units.iter_mut().zip(weights) {
+        let value = simd.load(cues, cue * width + at);
+        for (unit, &weight) in units.iter_mut().zip(&weights[first..][..GROUP]) {
             *unit = value.fma(simd.splat(weight), *unit);
         }
     }

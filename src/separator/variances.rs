@@ -12,13 +12,18 @@ use crate::signal::bands;
 use crate::signal::rows::{Rows, sum};
 use crate::signal::simd::{LaneSource, dispatch};
 use crate::signal::steps::Steps;
-use crate::signal::transform::{Spectra, WindowSize, band_magnitudes, mean_power};
-use crate::spatial::wiener;
+use crate::signal::transform::{Spectra, WindowSize, band_magnitudes};
+use crate::spatial::wiener::{self, Output, Run};
 
-/// Refinements of each bin's variances in the first filter.
-const REFINEMENTS: usize = 3;
+/// The first filter, whose images the weights are refitted to.
+const FIRST_RUN: Run = Run { refinements: [2, 0], output: Output::Powers };
 
-const REFIT_UPDATES: usize = 4;
+/// Each of the two that go before the last where there is no spectrum to refit.
+const RUN_BY_PLACE: Run = Run { refinements: [3, 1], output: Output::Powers };
+
+/// Each factor is raised to the step, so that three updates go as far as four plain ones.
+const REFIT_UPDATES: usize = 3;
+const REFIT_STEP: f32 = 1.3;
 
 /// The share of a source's mean weight that each of its bases starts the refit with, so that a basis
 /// which timbre ruled out can come back.
@@ -37,7 +42,8 @@ pub(crate) struct Variances {
     weights: Rows,
     by_band: Rows,
     by_basis: Rows,
-    power: Rows,
+    /// Sources × bins: the power of the first filter's images.
+    powers: Rows,
 }
 
 impl Variances {
@@ -51,7 +57,7 @@ impl Variances {
             weights: Rows::zeros(MAX_SOURCES, MAX_BASES),
             by_band: Rows::zeros(2, bands),
             by_basis: Rows::zeros(2, MAX_BASES),
-            power: Rows::zeros(1, bins),
+            powers: Rows::zeros(MAX_SOURCES, bins),
         }
     }
 
@@ -59,7 +65,7 @@ impl Variances {
     pub(crate) fn start(&mut self, model: &Playable, estimate: Estimate, exponent: f32) {
         let (sources, bands) = (model.source_count(), model.bands());
         if self.values.count() != sources || self.filtered.width() != estimate.masks.width() {
-            self.values.reshape(sources, self.power.width());
+            self.values.reshape(sources, self.powers.width());
             for rows in [&mut self.shares, &mut self.filtered, &mut self.models] {
                 rows.reshape(sources, bands);
             }
@@ -72,7 +78,7 @@ impl Variances {
         self.spread(model, estimate);
     }
 
-    /// Leaves the variances for the last filter in `values`. `images` is scratch. `trust` is
+    /// Leaves the variances for the last filter in `values`. `trust` is
     /// [`Playable::trust_in_timbre`], or less.
     pub(crate) fn estimate(
         &mut self,
@@ -80,22 +86,20 @@ impl Variances {
         (input, spatial): (&Spectra, &Rows),
         estimate: Estimate,
         trust: f32,
-        images: &mut Rows,
         steps: &mut Steps,
     ) {
         steps.run(|| self.start(model, estimate, 0.4 + 0.6 * trust));
-        wiener::filter(input, spatial, &mut self.values, REFINEMENTS, images, steps);
         if model.goes_by_place_alone {
-            // There is no spectrum to refit, so each bin's variances start one more filter.
-            return wiener::filter(input, spatial, &mut self.values, REFINEMENTS, images, steps);
+            return (0..2)
+                .for_each(|_| wiener::filter(input, spatial, &mut self.values, RUN_BY_PLACE, &mut self.powers, steps));
         }
+        wiener::filter(input, spatial, &mut self.values, FIRST_RUN, &mut self.powers, steps);
         steps.run(|| {
             for source in 0..model.source_count() {
-                mean_power(images, input.channels() * source, input.channels(), &mut self.power[0]);
-                band_magnitudes(&model.long_bands, &self.power[0], &mut self.filtered[source]);
+                band_magnitudes(&model.long_bands, &self.powers[source], &mut self.filtered[source]);
             }
-            self.start_refit(model, estimate);
         });
+        steps.run(|| self.start_refit(model, estimate));
         (0..REFIT_UPDATES).for_each(|_| steps.run(|| self.refit(model, estimate.bands.floor(0))));
         // A stereo pair is seldom close to the talkers, so its evidence of who is talking is weaker.
         let say = if input.channels() == 2 { 0.5 } else { 1.0 };
@@ -174,7 +178,7 @@ impl Variances {
                 &mut weights[range.clone()],
                 &numerators[range.clone()],
                 &denominators[range.clone()],
-                1.0,
+                REFIT_STEP,
             );
             model.packed_spectra.weighted_sum(range, weights, &mut self.models[source]);
         }

@@ -26,6 +26,10 @@ pub(crate) fn count_at(sample_rate: u32) -> usize {
     edges_hz().take_while(|&(_, high)| high <= f64::from(sample_rate) / 2.0).count()
 }
 
+/// No band has more bins than `WIDE`, and most have no more than `NARROW`.
+const NARROW: usize = 8;
+const WIDE: usize = 32;
+
 /// The bins under one band. The outer two may count in part.
 #[derive(Clone, Copy, Debug)]
 struct Span {
@@ -39,6 +43,8 @@ struct Span {
 #[derive(Clone, Debug)]
 pub(crate) struct BandMap {
     spans: Vec<Span>,
+    /// The number of bands, from the lowest, that are [`NARROW`].
+    narrow: usize,
     /// One over each band's width in bins, padded.
     inverse_widths: Vec<f32>,
 }
@@ -61,7 +67,8 @@ impl BandMap {
             });
             inverse_widths[band] = (high - low).recip() as f32;
         }
-        Self { spans, inverse_widths }
+        let narrow = spans.iter().take_while(|span| span.last - span.first < NARROW).count();
+        Self { spans, narrow, inverse_widths }
     }
 
     pub(crate) fn bands(&self) -> usize {
@@ -91,17 +98,10 @@ impl BandMap {
 
     /// Gives each bin its band's value, and the bins above the bands the value `above`.
     pub(crate) fn spread(&self, bands: &[f32], above: f32, bins: &mut [f32]) {
-        /// The widest band has fewer bins than this.
-        const RUN: usize = 32;
-        let mut before = bands[0];
-        dispatch!(|_simd| for (span, &value) in self.spans.iter().zip(bands) {
-            // A run of fixed length is a store or two. The next band overwrites its excess.
-            match bins.get_mut(span.first..span.first + RUN) {
-                Some(run) => run.copy_from_slice(&[value; RUN]),
-                None => bins[span.first..].fill(value),
-            }
-            bins[span.first] = before + span.first_share * (value - before);
-            before = value;
+        let (narrow, wide) = self.spans.split_at(self.narrow);
+        dispatch!(|_simd| {
+            let before = spread_runs::<NARROW>(narrow, bands, bands[0], bins);
+            spread_runs::<WIDE>(wide, &bands[self.narrow..], before, bins);
         });
         bins[self.covered_bins()..].fill(above);
     }
@@ -117,6 +117,21 @@ impl BandMap {
         }
         sum / total
     }
+}
+
+/// Returns the last value. `before` is that of the band below the first.
+#[inline(always)]
+fn spread_runs<const RUN: usize>(spans: &[Span], values: &[f32], mut before: f32, bins: &mut [f32]) -> f32 {
+    for (span, &value) in spans.iter().zip(values) {
+        // A run of fixed length is a store or a few. The next band overwrites its excess.
+        match bins.get_mut(span.first..span.first + RUN) {
+            Some(run) => run.copy_from_slice(&[value; RUN]),
+            None => bins[span.first..].fill(value),
+        }
+        bins[span.first] = before + span.first_share * (value - before);
+        before = value;
+    }
+    before
 }
 
 #[cfg(test)]

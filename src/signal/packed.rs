@@ -4,31 +4,38 @@
 use std::ops::Range;
 
 use super::rows::Rows;
-use super::simd::{Simd, dispatch};
+use super::simd::{Simd, WIDEST, dispatch};
 
 /// Pairs of rows handled together, so that each load of the vector serves several.
 const BLOCK: usize = 4;
 
-/// Each 32-bit word holds a value of an even row above the value of the next row.
+/// Each 32-bit word holds a value of an even row above the value of the next row. A row of the storage is a block,
+/// with its pairs interleaved by the cache line, so that a product reads one stream.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Packed(Rows);
 
 impl Packed {
     pub(crate) fn new(matrix: &Rows) -> Self {
-        let mut pairs = Rows::zeros(matrix.count().div_ceil(2 * BLOCK) * BLOCK, matrix.width());
+        let mut blocks = Rows::zeros(matrix.count().div_ceil(2 * BLOCK), BLOCK * matrix.width());
         for row in 0..matrix.count() {
-            let words: &mut [u32] = bytemuck::cast_slice_mut(&mut pairs[row / 2]);
-            for (word, value) in words.iter_mut().zip(&matrix[row]) {
-                let rounded = value.to_bits().wrapping_add(0x8000) >> 16;
-                *word |= if row % 2 == 0 { rounded << 16 } else { rounded };
+            let lines: &mut [[[u32; WIDEST]; BLOCK]] = bytemuck::cast_slice_mut(&mut blocks[row / (2 * BLOCK)]);
+            let shift = if row % 2 == 0 { 16 } else { 0 };
+            for (lines, values) in lines.iter_mut().zip(matrix[row].as_chunks::<WIDEST>().0) {
+                for (word, value) in lines[row / 2 % BLOCK].iter_mut().zip(values) {
+                    *word |= value.to_bits().wrapping_add(0x8000) >> 16 << shift;
+                }
             }
         }
-        Self(pairs)
+        Self(blocks)
+    }
+
+    fn width(&self) -> usize {
+        self.0.width() / BLOCK
     }
 
     /// As [`Rows::weighted_sum`].
     pub(crate) fn weighted_sum(&self, rows: Range<usize>, weights: &[f32], sum: &mut [f32]) {
-        let sum = &mut sum[..self.0.width()];
+        let sum = &mut sum[..self.width()];
         sum.fill(0.0);
         dispatch!(|simd| for first in blocks(&rows) {
             let mut factors = [0.0; 2 * BLOCK];
@@ -49,46 +56,42 @@ impl Packed {
     /// As [`Rows::dot_each`].
     pub(crate) fn dot_each(&self, rows: Range<usize>, vector: &[f32], dots: &mut [f32]) {
         dispatch!(|simd| for first in blocks(&rows) {
-            let block = self.dot_block(simd, first, &vector[..self.0.width()]);
+            let block = self.dot_block(simd, first, &vector[..self.width()]);
             let inside = within(first, &rows);
             dots[inside.clone()].copy_from_slice(&block[inside.start - first..inside.end - first]);
         });
     }
 
     #[inline(always)]
-    fn words<S: Simd>(&self, first: usize, len: usize) -> [&[S::u32s]; BLOCK] {
-        let mut block = [&[][..]; BLOCK];
-        for (offset, pair) in block.iter_mut().enumerate() {
-            *pair = &S::as_simd_u32s(bytemuck::cast_slice(&self.0[first / 2 + offset])).0[..len];
-        }
-        block
+    fn lines(&self, first: usize) -> &[[[u32; WIDEST]; BLOCK]] {
+        bytemuck::cast_slice(&self.0[first / (2 * BLOCK)])
     }
 
     #[inline(always)]
     fn add_block<S: Simd>(&self, simd: S, first: usize, factors: [f32; 2 * BLOCK], sum: &mut [f32]) {
-        let sum = S::as_mut_simd_f32s(sum).0;
-        let block = self.words::<S>(first, sum.len());
-        for (at, slot) in sum.iter_mut().enumerate() {
-            let mut halves = [*slot, simd.splat_f32s(0.0)];
-            for (pair, words) in block.iter().enumerate() {
-                let [even, odd] = unpack(simd, words[at]);
-                halves[0] = simd.mul_add_e_f32s(even, simd.splat_f32s(factors[2 * pair]), halves[0]);
-                halves[1] = simd.mul_add_e_f32s(odd, simd.splat_f32s(factors[2 * pair + 1]), halves[1]);
+        for (lines, sum) in self.lines(first).iter().zip(sum.as_chunks_mut::<WIDEST>().0) {
+            for (at, slot) in S::as_mut_simd_f32s(sum).0.iter_mut().enumerate() {
+                let mut halves = [*slot, simd.splat_f32s(0.0)];
+                for (pair, words) in lines.iter().enumerate() {
+                    let [even, odd] = unpack(simd, S::as_simd_u32s(words).0[at]);
+                    halves[0] = simd.mul_add_e_f32s(even, simd.splat_f32s(factors[2 * pair]), halves[0]);
+                    halves[1] = simd.mul_add_e_f32s(odd, simd.splat_f32s(factors[2 * pair + 1]), halves[1]);
+                }
+                *slot = simd.add_f32s(halves[0], halves[1]);
             }
-            *slot = simd.add_f32s(halves[0], halves[1]);
         }
     }
 
     #[inline(always)]
     fn dot_block<S: Simd>(&self, simd: S, first: usize, vector: &[f32]) -> [f32; 2 * BLOCK] {
-        let vector = S::as_simd_f32s(vector).0;
-        let block = self.words::<S>(first, vector.len());
         let mut sums = [simd.splat_f32s(0.0); 2 * BLOCK];
-        for (at, &value) in vector.iter().enumerate() {
-            for (pair, words) in block.iter().enumerate() {
-                let [even, odd] = unpack(simd, words[at]);
-                sums[2 * pair] = simd.mul_add_e_f32s(even, value, sums[2 * pair]);
-                sums[2 * pair + 1] = simd.mul_add_e_f32s(odd, value, sums[2 * pair + 1]);
+        for (lines, values) in self.lines(first).iter().zip(vector.as_chunks::<WIDEST>().0) {
+            for (at, &value) in S::as_simd_f32s(values).0.iter().enumerate() {
+                for (pair, words) in lines.iter().enumerate() {
+                    let [even, odd] = unpack(simd, S::as_simd_u32s(words).0[at]);
+                    sums[2 * pair] = simd.mul_add_e_f32s(even, value, sums[2 * pair]);
+                    sums[2 * pair + 1] = simd.mul_add_e_f32s(odd, value, sums[2 * pair + 1]);
+                }
             }
         }
         let mut dots = [0.0; 2 * BLOCK];

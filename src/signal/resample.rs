@@ -6,9 +6,8 @@ use std::sync::LazyLock;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler};
 
-use super::kernels::dot_with;
 use super::rows::Rows;
-use super::simd::dispatch;
+use super::simd::{LaneSource, dispatch};
 
 /// `signal` at another sample rate.
 pub(crate) fn resample(signal: &[f32], from: u32, to: u32) -> Vec<f32> {
@@ -39,17 +38,24 @@ static SINC: LazyLock<Rows> = LazyLock::new(|| {
 /// Tuning plays hundreds of short passages at once, each at its own speed, which needs random access
 /// and no state. The quality suits that use only: speeds near 1, and nobody listens.
 pub(crate) fn play_loop(signal: &[f32], position: f64, speed: f64, output: &mut [f32]) -> f64 {
-    let (sinc, length) = (&*SINC, ((signal.len() - TAPS) * PHASES) as f64);
-    let (mut place, step) = ((position * PHASES as f64).rem_euclid(length), speed * PHASES as f64);
+    /// Places are whole numbers of this part of a sample.
+    const UNIT: u64 = 1 << 32;
+    let sinc: &[[f32; TAPS]; PHASES] = bytemuck::from_bytes(bytemuck::cast_slice(SINC.flat()));
+    let (length, step) = ((signal.len() - TAPS) as u64 * UNIT, (speed * UNIT as f64) as u64);
+    let mut place = (position.rem_euclid((signal.len() - TAPS) as f64) * UNIT as f64) as u64;
     dispatch!(|simd| for sample in output.iter_mut() {
-        let at = place as u32 as usize;
-        *sample = dot_with(simd, &signal[at / PHASES..][..TAPS], &sinc[at % PHASES]);
-        place += step;
-        if !(0.0..length).contains(&place) {
-            place = place.rem_euclid(length);
+        if place >= length {
+            place %= length;
         }
+        let (taps, near) =
+            (&sinc[(place % UNIT * PHASES as u64 / UNIT) as usize], &signal[(place / UNIT) as usize..][..TAPS]);
+        let mut sum = simd.load(near, 0) * simd.load(taps, 0);
+        for vector in 1..TAPS / simd.lanes() {
+            sum = simd.load(near, vector * simd.lanes()).fma(simd.load(taps, vector * simd.lanes()), sum);
+        }
+        (*sample, place) = (sum.sum(), place + step);
     });
-    place / PHASES as f64
+    place as f64 / UNIT as f64
 }
 
 #[cfg(test)]

@@ -45,6 +45,13 @@ impl Rows {
         rows
     }
 
+    /// The first `width` values of each row that `row` gives.
+    pub(crate) fn from_rows<'a>(count: usize, width: usize, row: impl Fn(usize) -> &'a [f32]) -> Self {
+        let mut rows = Self::zeros(count, width);
+        (0..count).for_each(|index| rows[index][..width].copy_from_slice(&row(index)[..width]));
+        rows
+    }
+
     /// Becomes zeros of another shape. It allocates only to grow past its largest size so far.
     pub(crate) fn reshape(&mut self, count: usize, width: usize) {
         (self.count, self.width) = (count, padded(width));
@@ -151,8 +158,9 @@ impl Rows {
         });
     }
 
+    /// The first `len` vectors of `N` consecutive rows. A loop over them needs no bounds checks.
     #[inline(always)]
-    fn vectors<S: Simd, const N: usize>(&self, first: usize, len: usize) -> [&[S::f32s]; N] {
+    pub(crate) fn vectors<S: Simd, const N: usize>(&self, first: usize, len: usize) -> [&[S::f32s]; N] {
         let mut block = [&[][..]; N];
         for (offset, row) in block.iter_mut().enumerate() {
             *row = &S::as_simd_f32s(&self[first + offset]).0[..len];

@@ -12,9 +12,16 @@ pub(crate) use pulp::Simd;
 /// The widest vector, in floats. Buffers that kernels walk are padded to a multiple of it.
 pub(crate) const WIDEST: usize = 16;
 
-/// Evaluates the body with `simd` bound to the best instruction set.
+/// Evaluates the body with `simd` bound to the best instruction set. `paired` gives AVX2 two registers to a vector,
+/// for a kernel that is one long chain of divisions and roots, and would leave the processor waiting.
 macro_rules! dispatch {
     (|$simd:ident| $body:expr) => {
+        $crate::signal::simd::dispatch!(std::convert::identity, |$simd| $body)
+    };
+    (paired |$simd:ident| $body:expr) => {
+        $crate::signal::simd::dispatch!(pulp::x86::V3_512b, |$simd| $body)
+    };
+    ($avx2:path, |$simd:ident| $body:expr) => {
         match $crate::signal::simd::instruction_set() {
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
             pulp::Arch::V4($simd) => $crate::signal::simd::with_features!(
@@ -22,7 +29,8 @@ macro_rules! dispatch {
                 $body
             ),
             #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-            pulp::Arch::V3($simd) => {
+            pulp::Arch::V3(token) => {
+                let $simd = $avx2(token);
                 $crate::signal::simd::with_features!("avx2,fma,bmi1,bmi2,lzcnt,popcnt", $body)
             }
             #[cfg(target_arch = "aarch64")]
@@ -119,6 +127,11 @@ pub(crate) trait LaneSource: Simd {
     #[inline(always)]
     fn splat(self, value: f32) -> Lanes<Self> {
         Lanes(self, self.splat_f32s(value))
+    }
+
+    #[inline(always)]
+    fn lanes_of(self, vector: Self::f32s) -> Lanes<Self> {
+        Lanes(self, vector)
     }
 
     #[inline(always)]

@@ -13,10 +13,16 @@ const MOST_STEPS: usize = 256;
 /// How far one frame moves the expected time of a step.
 const LEARNING_RATE: f32 = 0.1;
 
+/// What is expected of the first frame: so many steps, of these seconds each.
+const FIRST_GUESS: (usize, f32) = (48, 5e-6);
+
 #[derive(Default)]
 pub(crate) struct Steps {
-    /// The expected seconds of each step.
+    /// The expected seconds of each step, and the number of steps that they were learned from.
     costs: Vec<f32>,
+    count: usize,
+    /// What each took in this frame.
+    times: Vec<f32>,
     /// The steps that were asked for in this call, and those that have run in this frame.
     seen: usize,
     done: usize,
@@ -24,7 +30,6 @@ pub(crate) struct Steps {
     total: f32,
     allowance: f32,
     share: f32,
-    seconds: f32,
     is_paused: bool,
 }
 
@@ -35,13 +40,23 @@ impl Steps {
     }
 
     pub(crate) fn spread() -> Self {
-        Self { costs: vec![0.0; MOST_STEPS], ..Self::default() }
+        let (count, cost) = FIRST_GUESS;
+        Self { costs: vec![cost; MOST_STEPS], count, times: vec![0.0; MOST_STEPS], ..Self::default() }
     }
 
     /// Starts a frame.
     pub(crate) fn begin(&mut self) {
-        self.total = self.costs.iter().take(self.done).sum();
-        (self.done, self.allowance, self.share, self.seconds) = (0, 0.0, 0.0, 0.0);
+        self.total = self.costs.iter().take(self.count).sum();
+        (self.done, self.allowance, self.share) = (0, 0.0, 0.0);
+    }
+
+    /// Expects later frames to be like the one that is finished. A silent frame is no guide to the next that sounds.
+    pub(crate) fn learn(&mut self) {
+        let is_alike = std::mem::replace(&mut self.count, self.done) == self.done;
+        for (cost, &seconds) in self.costs.iter_mut().zip(&self.times).take(self.done) {
+            // A step that the system has interrupted says little of the next frame's.
+            *cost += if is_alike { LEARNING_RATE } else { 1.0 } * (seconds.min(3.0 * *cost + 2e-5) - *cost);
+        }
     }
 
     /// Must precede each entry. About this `share` of the frame is done after it, and at 1 all.
@@ -57,7 +72,7 @@ impl Steps {
 
     /// The time that the frame has taken.
     pub(crate) fn seconds(&self) -> f32 {
-        self.seconds
+        self.times.iter().take(self.done).sum()
     }
 
     #[inline]
@@ -74,16 +89,11 @@ impl Steps {
         if !self.is_paused {
             let start = Instant::now();
             step();
-            self.record(cost, start.elapsed().as_secs_f32());
+            if let Some(time) = self.times.get_mut(self.done) {
+                *time = start.elapsed().as_secs_f32();
+            }
+            (self.done, self.allowance) = (self.done + 1, self.allowance - cost);
         }
-    }
-
-    fn record(&mut self, expected: f32, seconds: f32) {
-        if let Some(cost) = self.costs.get_mut(self.done) {
-            // A step that the system has interrupted says little of the next frame's.
-            *cost += LEARNING_RATE * (seconds.min(3.0 * expected + 2e-5) - expected);
-        }
-        (self.done, self.allowance, self.seconds) = (self.done + 1, self.allowance - expected, self.seconds + seconds);
     }
 }
 
@@ -93,7 +103,7 @@ mod tests {
 
     #[test]
     fn each_step_runs_once_and_in_order_within_its_share() {
-        let mut steps = Steps { done: 8, costs: vec![1.0; 8], ..Steps::default() };
+        let mut steps = Steps { count: 8, costs: vec![1.0; 8], ..Steps::default() };
         steps.begin();
         let calls = [0.25, 0.3, 0.75, 1.0].map(|share| {
             let mut ran = Vec::new();
@@ -102,5 +112,17 @@ mod tests {
             (ran, steps.is_finished())
         });
         assert_eq!(calls, [(vec![0, 1], false), (vec![], false), (vec![2, 3, 4, 5], false), (vec![6, 7], true)]);
+    }
+
+    #[test]
+    fn a_frame_after_a_silent_one_is_still_spread() {
+        let mut steps = Steps { count: 8, costs: vec![1.0; 8], ..Steps::default() };
+        let mut ran = 0;
+        for (count, share) in [(1, 1.0), (8, 0.5)] {
+            steps.begin();
+            steps.allow(share);
+            (0..count).for_each(|_| steps.run(|| ran += 1));
+        }
+        assert_eq!(ran, 1 + 4);
     }
 }

@@ -2,12 +2,10 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use num_complex::Complex32;
-
 use super::bands::{BandMap, STEP_HZ};
-use super::fft::Fft;
 use super::rows::{Rows, padded};
 use super::simd::{LaneSource, dispatch};
+use super::split_fft::SplitFft;
 
 /// Which of the two transforms a spectrum is on.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,12 +66,24 @@ pub(crate) struct Timing {
 impl Timing {
     /// The share of a frame's work that is due once so many samples of the next hop have come.
     pub(crate) fn share_due(self, filled: usize) -> f32 {
-        // The call that completes the frame takes a part, and so does the one that first needs it.
-        let call = (self.slack / 3).min(64);
-        if filled > self.slack || filled == self.hop || call == 0 {
+        let call = self.call();
+        if filled > self.slack || filled == self.hop || self.slack == 0 {
             return 1.0;
         }
-        (filled + call) as f32 / (self.slack + 2 * call) as f32
+        // The call that first needs the frame takes a part. So does the one that completes it, which has the hop to end too.
+        let first = call * 3 / 4;
+        (filled + first) as f32 / (self.slack + first + call) as f32
+    }
+
+    /// The same for work that only the next frame needs, which goes in the calls that the frame leaves idle.
+    pub(crate) fn idle_share_due(self, filled: usize) -> f32 {
+        let (start, end) = (self.slack + self.call(), self.hop - self.call());
+        if filled >= end { 1.0 } else { filled.saturating_sub(start) as f32 / end.saturating_sub(start).max(1) as f32 }
+    }
+
+    /// The length of block that the work is spread for.
+    fn call(self) -> usize {
+        (self.hop / 9).clamp(1, 64)
     }
 }
 
@@ -115,8 +125,11 @@ impl Windows {
             (0..rise).map(|i| slope(i, rise)).chain((0..own_fall).rev().map(|i| slope(i, own_fall))).collect();
 
         // All lengths share one product, so that the separator can change between them at any frame.
-        // Each frame fades in during its first hop, but not before its slack is over, and out during its second.
-        let fade_in = |i: usize| i.checked_sub(wait).map_or(0.0, |i| slope(i, hop - wait).powi(2));
+        // Each frame fades in during its first hop, and out during its second. One that waits for its slack fades in
+        // sooner than the hop ends, so that its look-ahead is no shorter than it must be.
+        let fade = if wait > 0 { hop * 7 / 9 - wait } else { hop };
+        let fade_in =
+            |i: usize| if i < wait + fade { i.checked_sub(wait).map_or(0.0, |i| slope(i, fade).powi(2)) } else { 1.0 };
         let mut product = vec![0.0; delay];
         for i in 0..hop {
             (product[margin + i], product[margin + hop + i]) = (fade_in(i), 1.0 - fade_in(i));
@@ -135,21 +148,21 @@ impl Windows {
 /// Turns windows of audio into spectra and back, without allocating. A spectrum is two consecutive
 /// rows, real then imaginary.
 #[derive(Clone)]
-pub(crate) struct Transform(Fft);
+pub(crate) struct Transform(SplitFft);
 
 impl Transform {
     pub(crate) fn new(size: WindowSize, sample_rate: u32) -> Self {
-        Self(Fft::new(size.transform_size(sample_rate)))
+        Self(SplitFft::new(size.transform_size(sample_rate)))
     }
 
     /// Room for `count` spectra.
     pub(crate) fn spectra(&self, count: usize) -> Rows {
-        Rows::zeros(2 * count, self.0.bins.len())
+        Rows::zeros(2 * count, self.0.bins())
     }
 
     /// The length of a row of bins, with its padding.
     pub(crate) fn width(&self) -> usize {
-        padded(self.0.bins.len())
+        padded(self.0.bins())
     }
 
     /// Writes the spectrum of the end of `input` as number `index` of `spectra`.
@@ -168,27 +181,20 @@ impl Transform {
     ) {
         let length = windows.analysis.len();
         let input = &input[input.len() - windows.lag - length..];
-        dispatch!(|_simd| for ((slot, sample), weight) in self.0.time.iter_mut().zip(input).zip(&windows.analysis) {
+        let (windowed, padding) = self.0.time().split_at_mut(length);
+        dispatch!(|_simd| for ((slot, sample), weight) in windowed.iter_mut().zip(input).zip(&windows.analysis) {
             *slot = (sample - offset) * weight;
         });
-        self.0.forward(length);
+        padding.fill(0.0);
         let [real, imaginary] = spectra.several_mut(2 * index);
-        dispatch!(|_simd| for ((bin, real), imaginary) in
-            self.0.bins.iter().zip(real.iter_mut()).zip(imaginary.iter_mut())
-        {
-            (*real, *imaginary) = (bin.re, bin.im);
-        });
+        self.0.forward(real, imaginary);
     }
 
     /// Writes the last `delay` samples of spectrum number `index` to `output`, windowed for
     /// overlap-add.
     pub(crate) fn synthesise(&mut self, windows: &Windows, spectra: &Rows, index: usize, output: &mut [f32]) {
-        let parts = spectra[2 * index].iter().zip(&spectra[2 * index + 1]);
-        dispatch!(|_simd| for (bin, (&real, &imaginary)) in self.0.bins.iter_mut().zip(parts.clone()) {
-            *bin = Complex32::new(real, imaginary);
-        });
-        self.0.inverse();
-        let tail = &self.0.time[windows.analysis.len() - windows.synthesis.len()..];
+        self.0.inverse(&spectra[2 * index], &spectra[2 * index + 1]);
+        let tail = &self.0.time()[windows.analysis.len() - windows.synthesis.len()..];
         output[..windows.product.len()].fill(0.0);
         dispatch!(|_simd| for ((slot, sample), weight) in
             output[windows.lag..].iter_mut().zip(tail).zip(&windows.synthesis)

@@ -2,6 +2,8 @@
 //! and the updates of the variances, z and H are all linear in the results.
 
 use super::lanes::{Column, Complex, Values, add_outer, apply, invert, trace_with};
+use super::stereo::Products;
+use crate::MAX_SOURCES;
 use crate::signal::TINY;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, Lanes, Simd, WIDEST};
@@ -11,16 +13,16 @@ use crate::signal::transform::Spectra;
 pub(crate) const LEAST_VARIANCE: f32 = 1e-7;
 
 /// Evaluates the body as a kernel, with a [`Gaussian`] for that many channels. It is compiled once
-/// for two channels, which stay in registers, and once for any other number.
+/// for two channels, which stay in registers, and once for any other number. `paired` is as for `dispatch!`.
 macro_rules! for_channels {
-    ($channels:expr, |$simd:ident, $gaussian:ident| $body:expr) => {
+    ($channels:expr, $($paired:ident)? |$simd:ident, $gaussian:ident| $body:expr) => {
         match $channels {
-            2 => $crate::spatial::gaussian::for_channels!(2; 2, $simd, $gaussian, $body),
-            any => $crate::spatial::gaussian::for_channels!({ $crate::MAX_CHANNELS }; any, $simd, $gaussian, $body),
+            2 => $crate::spatial::gaussian::for_channels!(@ $($paired)? [2; 2], $simd, $gaussian, $body),
+            any => $crate::spatial::gaussian::for_channels!(@ [{ $crate::MAX_CHANNELS }; any], $simd, $gaussian, $body),
         }
     };
-    ($most:expr; $channels:expr, $simd:ident, $gaussian:ident, $body:expr) => {
-        $crate::signal::simd::dispatch!(|$simd| {
+    (@ $($paired:ident)? [$most:expr; $channels:expr], $simd:ident, $gaussian:ident, $body:expr) => {
+        $crate::signal::simd::dispatch!($($paired)? |$simd| {
             let $gaussian = &mut $crate::spatial::gaussian::Gaussian::<_, $most>::new($simd, $channels);
             $body
         })
@@ -192,13 +194,22 @@ impl<S: Simd, const M: usize> Gaussian<S, M> {
         for (source, variance) in variances.iter_mut().enumerate() {
             *variance = priors.at(simd, source);
         }
-        for _ in 0..steps {
-            self.solve(variances.len(), &*variances, spatial, noise);
-            for (source, variance) in variances.iter_mut().enumerate() {
-                let [falling, rising] = self.gradient(spatial, source);
-                let likeliest = *variance * falling / rising.max(simd.splat(TINY));
-                *variance =
-                    (priors.at(simd, source) * likeliest).max(simd.splat(LEAST_VARIANCE * LEAST_VARIANCE)).sqrt();
+        if M == 2 && noise == 0.0 && variances.len() <= MAX_SOURCES && steps > 0 {
+            let products = Products::new(simd, variances.len(), spatial, self.observed_outer());
+            for _ in 0..steps {
+                let ratios = products.ratios(simd, variances);
+                for (source, variance) in variances.iter_mut().enumerate() {
+                    *variance = halfway(simd, priors.at(simd, source), *variance * ratios[source]);
+                }
+            }
+        } else {
+            for _ in 0..steps {
+                self.solve(variances.len(), &*variances, spatial, noise);
+                for (source, variance) in variances.iter_mut().enumerate() {
+                    let [falling, rising] = self.gradient(spatial, source);
+                    let likeliest = *variance * falling / rising.max(simd.splat(TINY));
+                    *variance = halfway(simd, priors.at(simd, source), likeliest);
+                }
             }
         }
         self.solve(variances.len(), &*variances, spatial, noise);
@@ -215,4 +226,10 @@ impl<S: Simd, const M: usize> Gaussian<S, M> {
         }
         image
     }
+}
+
+/// The geometric mean.
+#[inline(always)]
+fn halfway<S: Simd>(simd: S, prior: Lanes<S>, likeliest: Lanes<S>) -> Lanes<S> {
+    (prior * likeliest).max(simd.splat(LEAST_VARIANCE * LEAST_VARIANCE)).sqrt()
 }

@@ -67,8 +67,8 @@ pub(crate) fn trace<S: Simd>(matrix: &[Lanes<S>], channels: usize) -> Lanes<S> {
 #[inline(always)]
 pub(crate) fn trace_with<S: Simd>(simd: S, a: &[Lanes<S>], b: impl Values<S>, first: usize) -> Lanes<S> {
     let mut sum = a[0] * b.at(simd, first);
-    for (index, value) in a.iter().enumerate().skip(1) {
-        sum = value.fma(b.at(simd, first + index), sum);
+    for (index, value) in a[1..].iter().enumerate() {
+        sum = value.fma(b.at(simd, first + 1 + index), sum);
     }
     sum
 }

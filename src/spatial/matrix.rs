@@ -23,10 +23,12 @@ pub(crate) fn place(channels: usize, m: usize, n: usize) -> usize {
     channels + n * (n - 1) + 2 * m
 }
 
+#[inline]
 pub(crate) fn trace(coordinates: &[f32]) -> f32 {
     coordinates[..coordinates.len().isqrt()].iter().sum()
 }
 
+#[inline]
 pub(crate) fn add_diagonal(coordinates: &mut [f32], value: f32) {
     let channels = coordinates.len().isqrt();
     coordinates[..channels].iter_mut().for_each(|entry| *entry += value);
@@ -34,9 +36,15 @@ pub(crate) fn add_diagonal(coordinates: &mut [f32], value: f32) {
 
 /// Scales to the trace of the identity, then adds `spread` times that, so that a source is never held
 /// to be exactly a point.
+#[inline]
 pub(crate) fn normalise(coordinates: &mut [f32], spread: f32) {
     scale(coordinates, coordinates.len().isqrt() as f32 / trace(coordinates));
     add_diagonal(coordinates, spread);
+}
+
+#[inline]
+pub(crate) fn determinant(coordinates: &[f32]) -> f64 {
+    TwoByTwo::load(coordinates).map_or_else(|| Matrix::load(coordinates).inverse().1, TwoByTwo::determinant)
 }
 
 /// Inverts a positive definite matrix, and returns its determinant.
@@ -66,6 +74,13 @@ pub(crate) fn riccati_step(spatial: &mut [f32], a: &[f32], inner: &[f32]) {
     }
     let h = Matrix::load(spatial);
     Matrix::solve_riccati(&Matrix::load(a), &(&(&h * &Matrix::load(inner)) * &h)).store(spatial);
+}
+
+/// Takes a stereo `spatial` as far again as it has come from `before`: H · before⁻¹ · H, which stays positive.
+pub(crate) fn extrapolate(spatial: &mut [f32], before: &[f32]) {
+    if let [Some(h), Some(before)] = [&*spatial, before].map(TwoByTwo::load) {
+        h.sandwich(before.adjugate().scaled(before.determinant().recip())).store(spatial);
+    }
 }
 
 /// A small complex square matrix on the stack. Millions are needed, so none may allocate.
@@ -224,6 +239,13 @@ mod tests {
         (&root * &Matrix::from_fn(size, |m, n| root[(n, m)].conj())).store(&mut coordinates);
         add_diagonal(&mut coordinates, 0.01);
         coordinates
+    }
+
+    #[test]
+    fn extrapolation_repeats_a_step() {
+        let mut spatial = [2.0, 0.5, 0.0, 0.0];
+        extrapolate(&mut spatial, &[1.0, 2.0, 0.0, 0.0]);
+        assert_eq!(spatial, [4.0, 0.125, 0.0, 0.0]);
     }
 
     #[test]

@@ -7,5 +7,6 @@
 pub(crate) mod gaussian;
 pub(crate) mod lanes;
 pub(crate) mod matrix;
+mod stereo;
 mod two_by_two;
 pub(crate) mod wiener;

@@ -42,6 +42,7 @@ impl TwoByTwo {
     }
 
     /// The positive solution H of H A H = B (Sawada IS, 17 to 19): A⁻¹(AB)^½, with the root written out.
+    #[inline]
     pub(super) fn solve_riccati(a: Self, b: Self) -> Self {
         let root = (a.determinant() * b.determinant().max(0.0)).sqrt();
         b.plus(a.adjugate().scaled(root / a.determinant())).scaled((a.trace_with(b) + 2.0 * root).sqrt().recip())

@@ -3,30 +3,46 @@
 use std::ops::Range;
 
 use super::gaussian::{Gaussian, LEAST_VARIANCE, for_channels};
-use super::lanes::{Column, Values, store_column};
+use super::lanes::{Column, Values, store_column, trace_with};
 use crate::MAX_SOURCES;
 use crate::signal::rows::{Rows, padded};
 use crate::signal::simd::{LaneSource, Simd};
 use crate::signal::steps::Steps;
 use crate::signal::transform::Spectra;
 
-/// The bins up to 8 kHz. Those above hold little, and are refined only once.
-const FINE_BINS: usize = 1024;
+/// The bins up to 8 kHz. Those above hold little, and get less work.
+pub(crate) const FINE_BINS: usize = 1024;
 
-/// Refines `variances` (sources × bins, relative to each bin's power) in place, and writes each
-/// source's image. `spatial` holds the coordinates of each source's H, as rows over the bins.
+/// One run of the filter.
+#[derive(Clone, Copy)]
+pub(crate) struct Run {
+    /// How often each variance is refined within [`FINE_BINS`], and above them.
+    pub(crate) refinements: [usize; 2],
+    pub(crate) output: Output,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Output {
+    /// Spectrum number `source · channels + channel`.
+    Images,
+    /// A row for each source: the mean power of its image's channels.
+    Powers,
+}
+
+/// Refines `variances` (sources × bins, relative to each bin's power) in place, and writes the run's
+/// output. `spatial` holds the coordinates of each source's H, as rows over the bins.
 pub(crate) fn filter(
     input: &Spectra,
     spatial: &Rows,
     variances: &mut Rows,
-    refinements: usize,
-    images: &mut Rows,
+    run: Run,
+    output: &mut Rows,
     steps: &mut Steps,
 ) {
-    let (width, parts) = (variances.width(), 2 * input.channels());
+    let (width, parts) = (variances.width(), 3 * input.channels());
     for part in 0..parts {
         let range = padded(width * part / parts)..padded(width * (part + 1) / parts);
-        steps.run(|| filter_range(input, spatial, variances, refinements, range, images));
+        steps.run(|| filter_range(input, spatial, variances, run, range, output));
     }
 }
 
@@ -34,17 +50,21 @@ fn filter_range(
     input: &Spectra,
     spatial: &Rows,
     variances: &mut Rows,
-    refinements: usize,
+    run: Run,
     range: Range<usize>,
-    images: &mut Rows,
+    output: &mut Rows,
 ) {
     // A fixed count lets the compiler keep a few sources in registers.
-    for_channels!(input.channels(), |simd, bins| match (bins.channels(), variances.count()) {
-        (2, 2) => filter_sources(simd, bins, 2, input, spatial, variances, refinements, range, images),
-        (2, 3) => filter_sources(simd, bins, 3, input, spatial, variances, refinements, range, images),
-        (2, 4) => filter_sources(simd, bins, 4, input, spatial, variances, refinements, range, images),
-        (_, sources) => filter_sources(simd, bins, sources, input, spatial, variances, refinements, range, images),
-    });
+    for_channels!(
+        input.channels(),
+        paired | simd,
+        bins | match (bins.channels(), variances.count()) {
+            (2, 2) => filter_sources(simd, bins, 2, input, spatial, variances, run, range, output),
+            (2, 3) => filter_sources(simd, bins, 3, input, spatial, variances, run, range, output),
+            (2, 4) => filter_sources(simd, bins, 4, input, spatial, variances, run, range, output),
+            (_, sources) => filter_sources(simd, bins, sources, input, spatial, variances, run, range, output),
+        }
+    );
 }
 
 #[inline(always)]
@@ -56,33 +76,34 @@ fn filter_sources<S: Simd, const M: usize>(
     input: &Spectra,
     spatial: &Rows,
     rows: &mut Rows,
-    refinements: usize,
+    run: Run,
     range: Range<usize>,
-    images: &mut Rows,
+    output: &mut Rows,
 ) {
     let (width, least) = (rows.width(), simd.splat(LEAST_VARIANCE));
     let (mut priors, mut variances) = ([least; MAX_SOURCES], [least; MAX_SOURCES]);
     let mut coordinates = [[[least; M]; M]; MAX_SOURCES];
     let coordinates = &mut coordinates.as_flattened_mut().as_flattened_mut()[..sources * bins.size()];
+    let (spatial, rows, output) = (spatial.flat(), rows.flat_mut(), output.flat_mut());
     for at in range.step_by(simd.lanes()) {
         let level = bins.observe_at_unit_power(input, at);
         for (row, value) in coordinates.iter_mut().enumerate() {
-            *value = Column::new(spatial.flat(), width, at).at(simd, row);
+            *value = Column::new(spatial, width, at).at(simd, row);
         }
         for (source, prior) in priors[..sources].iter_mut().enumerate() {
-            *prior = simd.load(&rows[source], at).max(least);
+            *prior = Column::new(rows, width, at).at(simd, source).max(least);
         }
-        bins.refine(
-            &priors[..],
-            &mut variances[..sources],
-            &*coordinates,
-            0.0,
-            if at < FINE_BINS { refinements } else { refinements.min(1) },
-        );
-        store_column(&variances[..sources], rows.flat_mut(), width, at);
+        let refinements = run.refinements[usize::from(at >= FINE_BINS)];
+        bins.refine(&priors[..], &mut variances[..sources], &*coordinates, 0.0, refinements);
+        store_column(&variances[..sources], rows, width, at);
         for (source, &variance) in variances[..sources].iter().enumerate() {
             let image = bins.image(variance * level, &*coordinates, source);
-            store_column(image, images.flat_mut(), width, source * image.len() * width + at);
+            if run.output == Output::Images {
+                store_column(image, output, width, source * image.len() * width + at);
+            } else {
+                let power = trace_with(simd, image, image, 0) * simd.splat(2.0 / image.len() as f32);
+                power.store(output, source * width + at);
+            }
         }
     }
 }
@@ -130,7 +151,15 @@ mod tests {
             let priors = Rows::from_fn(sources, 16, |_, _| random.f32() + 0.01);
             on_each_instruction_set(|| {
                 let mut images = Rows::zeros(sources * parts, 16);
-                filter(&input, &spatial, &mut priors.clone(), 2, &mut images, &mut Steps::at_once());
+                let (mut powers, mut power) = (Rows::zeros(sources, 16), [0.0; 16]);
+                for (output, rows) in [(Output::Images, &mut images), (Output::Powers, &mut powers)] {
+                    let run = Run { refinements: [2, 0], output };
+                    filter(&input, &spatial, &mut priors.clone(), run, rows, &mut Steps::at_once());
+                }
+                for source in 0..sources {
+                    mean_power(&images, source * channels, channels, &mut power);
+                    assert!(power.iter().zip(&powers[source]).all(|(a, b)| (a - b).abs() < 1e-4));
+                }
                 for bin in 0..16 {
                     let column = |rows: &Rows| Vec::from_iter((0..rows.count()).map(|row| rows[row][bin]));
                     let value =

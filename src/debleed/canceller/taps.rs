@@ -52,7 +52,7 @@ impl Taps {
 
     /// Ranges of tiles that make up a frame.
     pub(in crate::debleed) fn parts(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        const PARTS: usize = 8;
+        const PARTS: usize = 16;
         let count = self.values.count();
         (0..PARTS).map(move |part| count * part / PARTS..count * (part + 1) / PARTS)
     }

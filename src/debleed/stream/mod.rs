@@ -25,6 +25,12 @@ use crate::{Error, Format, Latency, Pace};
 /// The rows of output for each channel.
 const PARTS: usize = 4;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Frame,
+    Preparing,
+}
+
 /// Removes the bleed from a stream of audio, and learns as it goes. Until it has heard which tracks share
 /// a sound, which takes about half a second, it changes nothing.
 ///
@@ -41,8 +47,10 @@ pub struct Stream {
     framing: Framing,
     /// The overlap-add of the bleed. Its first hop is being played.
     overlap: Rows,
-    steps: Steps,
-    is_working: bool,
+    /// Those of the frame, and those that prepare for the next.
+    steps: [Steps; 2],
+    /// Which of them are being worked on, if any.
+    phase: Option<Phase>,
     /// This hop of output, for each channel: the dry signal, the bleed, the rest and the remix.
     output: Rows,
     remix: Remix,
@@ -101,8 +109,8 @@ impl Stream {
             stages: Stages::new(layout, latency),
             link: Link::new(layout, pace)?,
             framing: Framing::new(Format { sample_rate: rate, channels }, Latency::Studio.timing(rate).hop),
-            steps: Steps::spread(),
-            is_working: false,
+            steps: [Steps::spread(), Steps::spread()],
+            phase: None,
             overlap: Rows::zeros(channels, longest),
             output: Rows::zeros(PARTS * channels, Latency::Studio.timing(rate).hop),
             remix: Remix::new(rate),
@@ -143,7 +151,7 @@ impl Stream {
 
     /// Forgets the audio so far, as after a transport jump. What was learned stays.
     pub fn clear(&mut self) {
-        self.work(1.0);
+        self.work(self.latency.timing(self.layout.sample_rate()).hop);
         self.framing.clear();
         self.overlap.flat_mut().fill(0.0);
         self.output.flat_mut().fill(0.0);
@@ -153,7 +161,7 @@ impl Stream {
 
     /// Forgets the audio and what was learned, so that it behaves like a new stream.
     pub fn restart(&mut self) {
-        self.is_working = false;
+        self.phase = None;
         self.stages.restart(self.latency);
         self.link.restart();
         self.clear();
@@ -168,7 +176,7 @@ impl Stream {
             let range = done..frames.min(done + timing.hop - self.framing.filled);
             let place = self.framing.push(input, range.clone());
             done = range.end;
-            self.work(timing.share_due(place.end));
+            self.work(place.end);
             for channel in 0..self.layout.channels() {
                 let [dry, bleed, own, remix] =
                     self.output.several_mut(PARTS * channel).map(|row| &mut row[place.clone()]);
@@ -181,7 +189,7 @@ impl Stream {
             output(Chunk { stream: self, range, place });
             if self.framing.filled == timing.hop {
                 self.finish_hop(timing);
-                self.work(timing.share_due(0));
+                self.work(0);
             }
         }
     }
@@ -203,16 +211,30 @@ impl Stream {
             overlap[delay - hop..].fill(0.0);
         }
         self.framing.advance();
-        self.steps.begin();
-        self.is_working = true;
+        self.steps.iter_mut().for_each(Steps::begin);
+        self.phase = Some(Phase::Frame);
     }
 
-    /// Works until that share of the frame is done.
-    fn work(&mut self, share: f32) {
-        if !self.is_working {
-            return;
+    /// Does the work that is due once so many samples of the hop have come.
+    fn work(&mut self, filled: usize) {
+        let timing = self.latency.timing(self.layout.sample_rate());
+        if self.phase == Some(Phase::Frame) && self.work_on_frame(timing.share_due(filled)) {
+            self.phase = Some(Phase::Preparing);
         }
-        let (windows, steps) = (&self.windows[self.latency as usize], &mut self.steps);
+        if self.phase == Some(Phase::Preparing) {
+            let steps = &mut self.steps[Phase::Preparing as usize];
+            steps.allow(timing.idle_share_due(filled));
+            without_denormals(|| self.stages.prepare_next(&mut self.link, steps));
+            if steps.is_finished() {
+                self.steps.iter_mut().for_each(Steps::learn);
+                self.phase = None;
+            }
+        }
+    }
+
+    /// Works until that share of the frame is done, and says whether all is.
+    fn work_on_frame(&mut self, share: f32) -> bool {
+        let (windows, steps) = (&self.windows[self.latency as usize], &mut self.steps[Phase::Frame as usize]);
         steps.allow(share);
         without_denormals(|| {
             for channel in 0..self.layout.channels() {
@@ -220,7 +242,7 @@ impl Stream {
                     self.transform.analyse(windows, self.framing.history(channel), self.stages.input_mut(), channel)
                 });
             }
-            let bleed = self.stages.advance(&mut self.link, steps);
+            let bleed = self.stages.find_bleed(&self.link, steps);
             for channel in 0..self.layout.channels() {
                 steps.run(|| {
                     self.transform.synthesise(windows, bleed, channel, &mut self.synthesised);
@@ -229,7 +251,7 @@ impl Stream {
                 });
             }
         });
-        self.is_working = !steps.is_finished();
+        steps.is_finished()
     }
 }
 

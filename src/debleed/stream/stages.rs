@@ -32,6 +32,9 @@ pub(super) struct Stages {
     /// A ring of the own sources in earlier frames.
     history: Vec<Rows>,
     hops: usize,
+    /// What the earlier frames predict of this one's bleed, negated.
+    echoes: Rows,
+    silence: Rows,
     without_echoes: Rows,
     cancelled: Rows,
     bleed: Rows,
@@ -48,6 +51,8 @@ impl Stages {
             frame: Frame::new(layout),
             history: vec![spectra(layout); (LAGS.frames.len() - 1) * hops_per_lag(Latency::Live)],
             hops: 0,
+            echoes: spectra(layout),
+            silence: spectra(layout),
             without_echoes: spectra(layout),
             cancelled: spectra(layout),
             bleed: spectra(layout),
@@ -69,6 +74,7 @@ impl Stages {
     pub(super) fn clear(&mut self) {
         let length = self.ring_length();
         self.history[..length].iter_mut().for_each(|own| own.flat_mut().fill(0.0));
+        self.echoes.flat_mut().fill(0.0);
         self.mask.clear();
         self.evidence = Default::default();
     }
@@ -83,16 +89,12 @@ impl Stages {
     }
 
     /// Returns the spectra of the input's bleed, which are ready once the steps are.
-    pub(super) fn advance(&mut self, link: &mut Link, steps: &mut Steps) -> &Rows {
-        let (spacing, length, hop_seconds) = (hops_per_lag(self.latency), self.ring_length(), self.hop_seconds());
-        let (crosstalk, taps) = link.model();
-        let past: [&Rows; LAGS.frames.len() - 1] =
-            std::array::from_fn(|lag| &self.history[(self.hops + length - (lag + 1) * spacing) % length]);
-        for part in taps.parts() {
-            steps.run(|| {
-                taps.subtract_in(part, &self.frame.input, 1..LAGS.frames.len(), &past, &mut self.without_echoes)
-            });
-        }
+    pub(super) fn find_bleed(&mut self, link: &Link, steps: &mut Steps) -> &Rows {
+        let ((crosstalk, taps), hop_seconds) = (link.model(), self.hop_seconds());
+        steps.run(|| {
+            self.without_echoes.copy_from(&self.frame.input);
+            self.without_echoes.add(&self.echoes);
+        });
 
         // The present frame's own sources are not known yet, so they are guessed, and the guess is refined.
         steps.run(|| self.mask.keep_dominant(crosstalk, &self.without_echoes, FIRST_STRICTNESS, &mut self.frame.own));
@@ -109,8 +111,14 @@ impl Stages {
             let kept = 1.0 - f64::from(hop_seconds) / 30.0;
             self.tallies.iter_mut().zip(tallies).for_each(|(total, tally)| total.add(tally, kept));
             self.frame.bleed(&mut self.bleed);
-            self.history[self.hops % length].flat_mut().copy_from_slice(self.frame.own.flat());
         });
+        &self.bleed
+    }
+
+    /// Tells the worker of the frame, and predicts the next one's echoes.
+    pub(super) fn prepare_next(&mut self, link: &mut Link, steps: &mut Steps) {
+        let (spacing, length) = (hops_per_lag(self.latency), self.ring_length());
+        steps.run(|| self.history[self.hops % length].flat_mut().copy_from_slice(self.frame.own.flat()));
         steps.run(|| {
             self.hops += 1;
             if self.hops.is_multiple_of(spacing) {
@@ -118,6 +126,11 @@ impl Stages {
                 link.post(&self.frame);
             }
         });
-        &self.bleed
+        let past: [&Rows; LAGS.frames.len() - 1] =
+            std::array::from_fn(|lag| &self.history[(self.hops + length - (lag + 1) * spacing) % length]);
+        let taps = link.model().1;
+        for part in taps.parts() {
+            steps.run(|| taps.subtract_in(part, &self.silence, 1..LAGS.frames.len(), &past, &mut self.echoes));
+        }
     }
 }

@@ -112,20 +112,31 @@ impl Cues {
     }
 
     /// Takes one step, and sets the cues that all targets share.
-    pub(crate) fn hear(&mut self, model: &Playable, prior: &PlayablePrior, analysis: &Analysis, latency: Latency) {
-        if self.shape != prior.quick.shape() {
-            self.reshape(prior.quick.shape());
-        }
+    pub(crate) fn hear(
+        &mut self,
+        model: &Playable,
+        prior: &PlayablePrior,
+        analysis: &Analysis,
+        latency: Latency,
+        steps: &mut Steps,
+    ) {
         let seconds = (frames_a_step(latency) * latency.timing(self.sample_rate).hop) as f32 / self.sample_rate as f32;
-        let bands = self.shape[2];
-        self.bands.magnitudes[0][..bands].copy_from_slice(&analysis.bands.magnitudes[0][..bands]);
-        self.bands.measure();
-        self.weights.run(&prior.quick, &self.bands, self.memory.past(), &mut Steps::at_once(), |_, _| {});
-        self.quick.run_plain(&self.bands, &self.weights);
-        self.memory.remember(&self.bands, &self.weights.values, &self.quick.values, seconds);
-        self.steps = self.steps.saturating_add(1);
-        self.measure_levels(seconds);
-        self.measure_phases(prior, analysis, latency, model.windows(WindowSize::Short, latency).centre());
+        steps.run(|| {
+            if self.shape != prior.quick.shape() {
+                self.reshape(prior.quick.shape());
+            }
+            let bands = self.shape[2];
+            self.bands.magnitudes[0][..bands].copy_from_slice(&analysis.bands.magnitudes[0][..bands]);
+            self.bands.measure();
+        });
+        self.weights.run(&prior.quick, &self.bands, self.memory.past(), steps, |_, _| {});
+        steps.run(|| {
+            self.quick.run_plain(&self.bands, &self.weights);
+            self.memory.remember(&self.bands, &self.weights.values, &self.quick.values, seconds);
+            self.steps = self.steps.saturating_add(1);
+            self.measure_levels(seconds);
+        });
+        steps.run(|| self.measure_phases(prior, analysis, latency, model.windows(WindowSize::Short, latency).centre()));
     }
 
     fn measure_levels(&mut self, seconds: f32) {

@@ -1,4 +1,4 @@
-//! The prior stage: the network corrects each voice's mask, and turns its phase.
+//! The prior stage: the network corrects each voice's mask.
 
 pub(crate) mod cues;
 pub(crate) mod model;
@@ -24,26 +24,25 @@ const TOP_BANDS: std::ops::Range<usize> = 300..BANDS;
 /// How much a higher band still goes by its own mask.
 const OWN_SAY: f32 = 0.7;
 
-/// The scales of the offset and the turn, as in `prior/loss.py`.
+/// The scale of the offset, as in `prior/loss.py`.
 const OFFSET: f32 = 2.0;
-const TURN: f32 = 0.25;
 
 /// What is kept for one voice from step to step.
 struct Followed {
     state: State,
-    /// Rows of bands: the log odds apart from the tuned mask's, the gain of those, and the turn.
+    /// Rows of bands: the log odds apart from the tuned mask's, and the gain of those.
     correction: Rows,
 }
 
 impl Followed {
     /// Takes the network's outputs, which are for these cues.
     fn take(&mut self, outputs: &Rows, cues: &mut Cues) {
-        let [held, gains, turns] = self.correction.several_mut(0);
+        let [held, gains] = self.correction.several_mut(0);
         if !dot(outputs.flat(), outputs.flat()).is_finite() {
             // Only a preset with absurd values gets here. It must not poison later frames.
             cues.clear();
             self.state.clear();
-            return [(held, 0.0), (gains, 1.0), (turns, 0.0)].into_iter().for_each(|(row, value)| row.fill(value));
+            return [(held, 0.0), (gains, 1.0)].into_iter().for_each(|(row, value)| row.fill(value));
         }
         cells::spread(&outputs[0], held);
         cells::spread(&outputs[2], gains);
@@ -51,7 +50,6 @@ impl Followed {
             *held = *held * odds + OFFSET * offset;
         }
         cells::spread(&outputs[1], gains);
-        cells::spread(&outputs[3], turns);
     }
 }
 
@@ -66,24 +64,20 @@ pub(crate) struct Prior {
     targets: (usize, usize),
     /// Sources × bands: the network's masks.
     masks: Rows,
-    /// Sources × bands: the imaginary part of each mask.
-    turns: Rows,
 }
 
 impl Prior {
     pub(super) fn new(format: Format) -> Self {
-        let by_source = Rows::zeros(MAX_SOURCES, bands::count_at(format.sample_rate));
         Self {
             cues: Cues::new(format),
             scratch: Scratch::new(),
             outputs: Rows::zeros(OUTPUT_ROWS, CELLS),
             followed: (0..MAX_SOURCES)
-                .map(|_| Followed { state: State::new(), correction: Rows::zeros(3, BANDS) })
+                .map(|_| Followed { state: State::new(), correction: Rows::zeros(2, BANDS) })
                 .collect(),
             waited: None,
             targets: (0, 0),
-            masks: by_source.clone(),
-            turns: by_source,
+            masks: Rows::zeros(MAX_SOURCES, bands::count_at(format.sample_rate)),
         }
     }
 
@@ -113,7 +107,7 @@ impl Prior {
             self.waited = Some(self.waited.map_or(0, |waited| (waited + 1) % frames_a_step(latency)));
         });
         if self.waited == Some(0) {
-            steps.run(|| self.cues.hear(model, prior, analysis, latency));
+            self.cues.hear(model, prior, analysis, latency, steps);
             for (target, followed) in prior.targets.iter().zip(&mut self.followed) {
                 steps.run(|| self.cues.aim(prior, target, masks, latency));
                 prior.network.step(
@@ -145,53 +139,34 @@ impl Prior {
                     simd.splat(prior.amount) * (simd.splat(1.0) - simd.load(moved, at)),
                     simd.load(&masks[source], at),
                 );
-                let corrected = (simd.load(&self.masks[source], at) - mask).fma(amount, mask);
-                corrected.store(&mut masks[source], at);
-                corrected.store(&mut self.masks[source], at);
-                (simd.load(&self.turns[source], at) * amount).store(&mut self.turns[source], at);
+                (simd.load(&self.masks[source], at) - mask).fma(amount, mask).store(&mut masks[source], at);
             }
         });
     }
 
-    /// The imaginary parts that go with the `masks` that later stages have made of the prior's. They shrink as a
-    /// mask nears 0 or 1, so a voice alone stays untouched.
-    pub(super) fn turns_for(&mut self, masks: &Rows) -> &Rows {
-        dispatch!(|simd| for at in simd.steps(masks.flat().len()) {
-            let (before, after) = (simd.load(self.masks.flat(), at), simd.load(masks.flat(), at));
-            let kept = (after - after * after) / (before - before * before + simd.splat(1e-4));
-            (simd.load(self.turns.flat(), at) * kept.min(simd.splat(1.0))).store(self.turns.flat_mut(), at);
-        });
-        &self.turns
-    }
-
-    /// Sets the targets' masks and turns, from their corrections and this frame's `tuned` masks.
+    /// Sets the targets' masks, from their corrections and this frame's `tuned` masks.
     fn make_masks(&mut self, prior: &PlayablePrior, magnitudes: &[f32], tuned: &Rows) {
         self.masks.reshape(tuned.count(), tuned.width());
-        self.turns.reshape(tuned.count(), tuned.width());
         let seen = magnitudes.len().min(BANDS);
         for (target, Followed { correction, .. }) in prior.targets.iter().zip(&self.followed) {
-            let (tuned, masks, turns) =
-                (&tuned[target.source], &mut self.masks[target.source], &mut self.turns[target.source]);
+            let (tuned, masks) = (&tuned[target.source], &mut self.masks[target.source]);
             dispatch!(|simd| for at in simd.steps(padded(seen)) {
                 let odds = log_odds(simd, simd.load(tuned, at)) * simd.splat(f32::from(prior.is_tuned));
                 sigmoid(simd, odds.fma(simd.load(&correction[1], at), simd.load(&correction[0], at))).store(masks, at);
-                (simd.load(&correction[2], at) * simd.splat(TURN)).store(turns, at);
             });
-            turns[seen..].fill(0.0);
             if magnitudes.len() > BANDS {
                 follow_the_top(magnitudes, tuned, masks);
             }
         }
     }
 
-    /// The other sources share what the targets leave as their `tuned` masks do, and take up the targets' turns.
+    /// The other sources share what the targets leave as their `tuned` masks do.
     fn share_the_remainder(&mut self, prior: &PlayablePrior, tuned: &Rows) {
         dispatch!(|simd| {
             for at in simd.steps(tuned.width()) {
-                let (mut taken, mut turned, mut others) = (simd.splat(0.0), simd.splat(0.0), simd.splat(0.0));
+                let (mut taken, mut others) = (simd.splat(0.0), simd.splat(0.0));
                 for target in &prior.targets {
                     taken += simd.load(&self.masks[target.source], at);
-                    turned += simd.load(&self.turns[target.source], at);
                 }
                 for &source in &prior.others {
                     others += simd.load(&tuned[source], at) + simd.splat(1e-9);
@@ -199,13 +174,6 @@ impl Prior {
                 for &source in &prior.others {
                     let share = (simd.load(&tuned[source], at) + simd.splat(1e-9)) / others;
                     (share * (simd.splat(1.0) - taken).max(simd.splat(0.0))).store(&mut self.masks[source], at);
-                    (-share * turned).store(&mut self.turns[source], at);
-                }
-                if prior.others.is_empty() {
-                    for target in &prior.targets {
-                        let share = simd.load(&self.masks[target.source], at) / (taken + simd.splat(TINY));
-                        (-share * turned).add_to(&mut self.turns[target.source], at);
-                    }
                 }
             }
             self.masks.normalise_columns(simd, 0, 1);
