@@ -101,3 +101,20 @@ fn very_short_silent_and_broken_input_gives_finite_output() {
     }
     assert!([&[1][..], &[1, 0], &[8, 9]].iter().all(|widths| Layout::new(RATE, widths).is_err()));
 }
+
+#[test]
+fn bleed_that_comes_only_by_reflections_is_found() {
+    let sources = conversation(2, 16.0);
+    let diffuse = |own: usize| {
+        let paths =
+            (0..30).map(|path| carried(&sources[1 - own], -28.0, 2.0 + 1.3 * path as f32, 50 * own as u64 + path));
+        let turned = paths
+            .zip(0..)
+            .map(|(path, index): (_, u32)| scaled(&path, if index.count_ones() % 2 == 0 { 1.0 } else { -1.0 }));
+        sum(turned.chain([sources[own].clone()]))
+    };
+    let tracks = [0, 1].map(diffuse);
+    for cleaned in both_ways(&mono(2), &tracks) {
+        (0..2).for_each(|track| assert_gain(&tracks[track], &cleaned.tracks[track], &sources[track], 3.0));
+    }
+}

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use realfft::{ComplexToReal, RealFftPlanner};
 
+use super::levels::ranked;
 use crate::debleed::Layout;
 use crate::debleed::frame::SILENCE;
 use crate::signal::rows::Rows;
@@ -22,9 +23,25 @@ const LONGEST_LAG_SECONDS: f32 = 0.05;
 /// In standard deviations. Chance gives up to about 5.
 const CLEAR_PEAK: f32 = 6.5;
 
+/// The bins below 250 Hz, where instruments that play in time hold their phases together without hearing each other.
+const LOW_BINS: usize = 32;
+
+/// Frames this far apart are about independent.
+const INDEPENDENT_SECONDS: f32 = 0.064;
+
+/// Three bins in four must hold their phase difference this many times better than chance, and with this squared
+/// coherence. Dry stems of one song reach 0.6 and 0.001, and the weakest pair on a concert stage 10 and 0.01.
+const STEADY_OVER_CHANCE: f32 = 4.0;
+const LEAST_COHERENCE: f32 = 0.005;
+
 #[derive(Clone, Default)]
 struct Correlation {
     spectrum: Vec<Complex32>,
+    /// For each bin: the sum of `spectrum` over the finished stretches, and the power of all its terms.
+    lasting: Vec<Complex32>,
+    powers: Vec<f32>,
+    /// Whether those have shown a shared sound. One that comes mostly by reflections has no clear peak.
+    is_coherent: bool,
     /// The stretches with a clear peak.
     clear_stretches: usize,
     is_clear_now: bool,
@@ -32,11 +49,21 @@ struct Correlation {
     best: (f32, f32),
 }
 
+impl Correlation {
+    /// The lower quartile of the bins' squared coherence times the number of frames.
+    fn steadiness(&self) -> f32 {
+        let of_bin = |bin: usize| self.lasting[bin].norm_sqr() / (self.powers[bin] + 1.0);
+        ranked((LOW_BINS..BINS).map(of_bin).collect(), (BINS - LOW_BINS) / 4)
+    }
+}
+
 pub(super) struct Arrivals {
     layout: Layout,
     inverse: Arc<dyn ComplexToReal<f32>>,
     frames_per_stretch: usize,
     frames: usize,
+    /// The frames that count as one independent one.
+    overlap: f32,
     phases: Vec<Vec<Complex32>>,
     /// For each track, against each track before it.
     pairs: Vec<Vec<Correlation>>,
@@ -45,12 +72,18 @@ pub(super) struct Arrivals {
 impl Arrivals {
     pub(super) fn new(layout: &Layout, hop_seconds: f32) -> Self {
         let (tracks, silence) = (layout.tracks().len(), vec![Complex32::ZERO; BINS + 1]);
-        let empty = Correlation { spectrum: silence.clone(), ..Correlation::default() };
+        let empty = Correlation {
+            spectrum: silence.clone(),
+            lasting: silence.clone(),
+            powers: vec![0.0; BINS + 1],
+            ..Correlation::default()
+        };
         Self {
             layout: layout.clone(),
             inverse: RealFftPlanner::new().plan_fft_inverse(2 * BINS),
             frames_per_stretch: (STRETCH_SECONDS / hop_seconds) as usize,
             frames: 0,
+            overlap: (INDEPENDENT_SECONDS / hop_seconds).max(1.0),
             phases: vec![silence; tracks],
             pairs: (0..tracks).map(|track| vec![empty.clone(); track]).collect(),
         }
@@ -69,15 +102,22 @@ impl Arrivals {
         }
         for (phases, pairs) in self.phases.iter().zip(&mut self.pairs) {
             for (others, pair) in self.phases.iter().zip(pairs) {
-                pair.spectrum.iter_mut().zip(phases).zip(others).for_each(|((sum, a), b)| *sum += a * b.conj());
+                for ((sum, power), (a, b)) in
+                    pair.spectrum.iter_mut().zip(&mut pair.powers).zip(phases.iter().zip(others))
+                {
+                    let product = a * b.conj();
+                    (*sum, *power) = (*sum + product, *power + product.norm_sqr());
+                }
             }
         }
         self.frames += 1;
         if self.frames.is_multiple_of(self.frames_per_stretch) {
             self.look();
+            let least = (STEADY_OVER_CHANCE * self.overlap).max(LEAST_COHERENCE * self.frames as f32);
             for pair in self.pairs.iter_mut().flatten() {
                 pair.clear_stretches += usize::from(std::mem::take(&mut pair.is_clear_now));
-                pair.spectrum.fill(Complex32::ZERO);
+                pair.lasting.iter_mut().zip(&mut pair.spectrum).for_each(|(sum, own)| *sum += std::mem::take(own));
+                pair.is_coherent = pair.is_coherent || pair.steadiness() > least;
             }
         }
     }
@@ -101,7 +141,11 @@ impl Arrivals {
         }
     }
 
-    /// How many seconds later `track` has the sound that it shares with `other`, if they share any.
+    pub(super) fn share_a_sound(&self, track: usize, other: usize) -> bool {
+        self.pairs[track.max(other)][track.min(other)].is_coherent || self.lag(track, other).is_some()
+    }
+
+    /// How many seconds later `track` has the sound that it shares with `other`, if it has a clear peak.
     pub(super) fn lag(&self, track: usize, other: usize) -> Option<f32> {
         let pair = &self.pairs[track.max(other)][track.min(other)];
         let clear = pair.clear_stretches + usize::from(pair.is_clear_now);

@@ -55,7 +55,7 @@ pub(super) fn relations(cells: &[Cells], arrivals: &Arrivals) -> Vec<Vec<Relatio
 fn rooms(tracks: usize, arrivals: &Arrivals) -> Vec<usize> {
     let mut rooms: Vec<usize> = (0..tracks).collect();
     for track in 0..tracks {
-        for other in (0..track).filter(|&other| arrivals.lag(track, other).is_some()) {
+        for other in (0..track).filter(|&other| arrivals.share_a_sound(track, other)) {
             let (from, to) = (rooms[track], rooms[other]);
             rooms.iter_mut().filter(|room| **room == from).for_each(|room| *room = to);
         }
