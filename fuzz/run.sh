@@ -32,8 +32,12 @@ preset)
     cp ../presets/centre-sides.unbraid "$corpus"
     ;;
 plugin_state)
-    { printf '1\n1080x680\n' && cat seeds/preset/taught.unbraid; } >"$corpus/encoded"
-    { printf '1\n\n' && base64 <../presets/centre-sides.unbraid | tr -d '\n'; } >"$corpus/text"
+    { printf '1\n1080x680\n\n' && cat seeds/preset/taught.unbraid; } >"$corpus/encoded"
+    { printf '2\n\n1\n' && cat seeds/preset/voices.unbraid; } >"$corpus/tuning"
+    { printf '1\n\n\n' && base64 <../presets/centre-sides.unbraid | tr -d '\n'; } >"$corpus/text"
+    ;;
+text)
+    cp ../standalone/tests/fixtures/session-*.toml "$corpus"
     ;;
 esac
 

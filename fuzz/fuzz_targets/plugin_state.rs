@@ -1,7 +1,7 @@
 //! Any fields are either refused as the plugin's state, or survive being saved and read again.
 //!
-//! The input is the format, the window and the model, with a line break after the first two. A
-//! model that starts as a preset does is given its checksum and encoded; any other is taken as text.
+//! The input is the format, the window, the source being tuned and the model, with a line break after the first
+//! three. A model that starts as a preset does is given its checksum and encoded; any other is taken as text.
 #![no_main]
 
 mod presets;
@@ -20,8 +20,9 @@ fuzz_target!(|bytes: &[u8]| {
             String::from_utf8_lossy(part).into_owned()
         }
     };
-    let names = ["format", "window", "model"].map(String::from);
-    let fields = names.into_iter().zip(bytes.splitn(3, |&byte| byte == b'\n').map(text)).collect();
+    let names = ["format", "window", "tuning_source", "model"].map(String::from);
+    let mut fields: state::Fields = names.into_iter().zip(bytes.splitn(4, |&byte| byte == b'\n').map(text)).collect();
+    fields.extend(fields.get("model").map(|model| ("earlier_model".into(), model.clone())));
     if let Ok(saved) = state::decode(&fields) {
         presets::check(&saved.preset);
         assert!(state::decode(&state::encode(&saved)) == Ok(saved));

@@ -23,6 +23,10 @@ const LONGEST_LAG_SECONDS: f32 = 0.05;
 /// In standard deviations. Chance gives up to about 5.
 const CLEAR_PEAK: f32 = 6.5;
 
+/// Among many tracks, chance now and then passes that. So a lone peak below this counts only in the first stretches.
+const SURE_PEAK: f32 = 8.0;
+const FIRST_STRETCHES: usize = 3;
+
 /// The bins below 250 Hz, where instruments that play in time hold their phases together without hearing each other.
 const LOW_BINS: usize = 32;
 
@@ -149,10 +153,8 @@ impl Arrivals {
     pub(super) fn lag(&self, track: usize, other: usize) -> Option<f32> {
         let pair = &self.pairs[track.max(other)][track.min(other)];
         let clear = pair.clear_stretches + usize::from(pair.is_clear_now);
-        (clear > self.frames / self.frames_per_stretch / 25).then_some(if track > other {
-            pair.best.1
-        } else {
-            -pair.best.1
-        })
+        let stretches = self.frames / self.frames_per_stretch;
+        let is_chance = clear == 1 && pair.best.0 < SURE_PEAK && stretches >= FIRST_STRETCHES;
+        (clear > stretches / 25 && !is_chance).then_some(if track > other { pair.best.1 } else { -pair.best.1 })
     }
 }
