@@ -196,7 +196,8 @@ impl Places {
                 }
             }
         );
-        if channels == 2 {
+        // In the first second a pass may still be going the wrong way.
+        if channels == 2 && count > frames_in(1.0) {
             extrapolate(spatial, &before, sought);
         }
     }

@@ -6,7 +6,7 @@
 use super::material::Material;
 use crate::Source;
 
-/// Voices that were taught for less than this get fewer steps, down to the least share.
+/// Two voices that were taught for less than this get fewer steps, down to the least share.
 const FULL_SECONDS: f32 = 24.0;
 const LEAST_SHARE: f32 = 0.45;
 
@@ -30,6 +30,9 @@ impl Schedule {
         // A step costs more at a higher sample rate, and a lesson should not take longer for it.
         let steps = |share: f32| (share * if sample_rate <= 16_000 { 1400.0 } else { 1000.0 }) as usize;
         if sources.iter().all(|source| source.is_voice()) {
+            if sources.len() > 2 {
+                return Self { rate: 0.035, ..Self::for_voices(steps(1.0)) };
+            }
             let seconds = sources.iter().map(|source| source.seconds_taught).fold(0.0, f32::max);
             return Self::for_voices(steps(0.85 * (seconds / FULL_SECONDS).clamp(LEAST_SHARE, 1.0)));
         }
