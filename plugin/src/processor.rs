@@ -11,7 +11,7 @@ use crate::debleed::{Made, Streams, Wiring};
 use crate::layouts::WIDEST;
 use crate::output::{Cleaned, Fade, PIECE_FRAMES, Separated, write_chunk};
 use crate::parameters::UnbraidParams;
-use crate::transport::JumpDetector;
+use crate::transport::{JumpDetector, is_marked_offline};
 use crate::{Task, Unbraid};
 
 const BYPASS_SECONDS: f32 = 0.02;
@@ -23,6 +23,8 @@ pub(crate) struct Processor {
     made: Option<Made>,
     is_awaiting_stream: bool,
     is_debleeding: bool,
+    /// The pace that it was activated for, and that of the present block.
+    usual_pace: Pace,
     pace: Pace,
     latency: Latency,
     has_requested_restart: bool,
@@ -60,6 +62,7 @@ impl Processor {
             made: made.or_else(|| (debleed != Debleed::Off).then(|| params.streams.make(wiring))),
             is_awaiting_stream: false,
             is_debleeding: false,
+            usual_pace: pace,
             pace,
             latency: settings.latency,
             has_requested_restart: false,
@@ -100,6 +103,9 @@ impl Processor {
         context: &mut impl ProcessContext<Unbraid>,
     ) {
         let frames = main.samples();
+        if frames > 0 {
+            self.follow_pace(is_marked_offline(context.transport(), context.plugin_api()));
+        }
         // An empty block brings only parameters, and has no position.
         if frames > 0 && self.jumps.has_jumped(context.transport(), frames) {
             self.clear();
@@ -128,6 +134,15 @@ impl Processor {
         }
     }
 
+    fn follow_pace(&mut self, is_marked_offline: bool) {
+        let pace = if is_marked_offline { Pace::Offline } else { self.usual_pace };
+        if std::mem::replace(&mut self.pace, pace) != pace {
+            self.engine.set_pace(pace);
+            stream(&mut self.made).into_iter().for_each(|stream| stream.set_pace(pace));
+            self.reset();
+        }
+    }
+
     fn follow_latency(&mut self, wanted: Latency, context: &impl ProcessContext<Unbraid>) {
         if wanted == self.latency {
             return;
@@ -150,7 +165,7 @@ impl Processor {
             && (self.is_awaiting_stream || self.made.as_ref().is_none_or(|made| made.wiring != wiring))
         {
             if self.pace == Pace::Offline {
-                self.made = Some(streams.make(wiring));
+                (self.made, self.is_awaiting_stream) = (Some(streams.make(wiring)), false);
             } else if is_new {
                 context.execute_background(Task::PrepareStream(wiring));
                 self.is_awaiting_stream = true;

@@ -1,9 +1,15 @@
-//! Notices jumps of the host's play position, for hosts that do not reset the plugin at one.
+//! Notices jumps of the host's play position and the start of a bounce, for hosts that do not reset the plugin at those.
 
-use nice_plug::prelude::Transport;
+use nice_plug::prelude::{PluginApi, Transport};
 
 /// Varispeed and tempo changes move the position by less than this from block to block.
 const TOLERANCE_SECONDS: f64 = 0.1;
+
+/// Ardour marks the blocks of an export as offline, and stays activated for real time. The framework has no place
+/// for that mark, so the patch puts it in a field that VST3 leaves empty.
+pub(crate) fn is_marked_offline(transport: &Transport, api: PluginApi) -> bool {
+    api == PluginApi::Vst3 && transport.preroll_active == Some(true)
+}
 
 #[derive(Default)]
 pub(crate) struct JumpDetector {

@@ -35,6 +35,7 @@ CONTROLLER: Interface = (
 VIEW: Interface = ("", {"attached": 4, "removed": 5, "setFrame": 12})
 SCALE: Interface = ("65ED96908AC445258AADEF7A72EA703F", {"setContentScaleFactor": 3})
 EVENT_HANDLER: Interface = ("", {"onFDIsSet": 3})
+REAL_TIME, OFFLINE = 0, 2
 HANDLER_2_ID = "F040B4B3A36045ECABCDC045B4D5A2CC"
 RUN_LOOP_ID = "18C3536697764F1A9C5B83857A871389"
 
@@ -157,11 +158,23 @@ class BareHost:
 
     def process(self, audio: np.ndarray) -> int:
         """Plays one stereo block on an audio thread, and returns the output's silence flags."""
-        samples = np.array(audio, dtype=np.float32, order="C")
-        buffers = (c_void_p * 2)(*[channel.ctypes.data for channel in samples])
-        inputs, outputs = Bus(2, 0, buffers), Bus(2, 0b11, buffers)
-        block = Block(0, 0, samples.shape[1], 1, 1, ctypes.pointer(inputs), ctypes.pointer(outputs))
-        calls = [("setProcessing", 1), ("process", byref(block)), ("setProcessing", 0)]
+        return self.play([np.array(audio, dtype=np.float32, order="C")], REAL_TIME)
+
+    def bounce(self, audio: np.ndarray) -> np.ndarray:
+        """As Ardour exports: the blocks are marked as offline, and the plugin is not activated again."""
+        parts = np.split(audio, range(BLOCK, audio.shape[1], BLOCK), axis=1)
+        blocks = [np.array(part, dtype=np.float32, order="C") for part in parts]
+        self.play(blocks, OFFLINE)
+        return np.hstack(blocks)
+
+    def play(self, blocks: list[np.ndarray], mode: int) -> int:
+        calls: list[tuple[str, object]] = [("setProcessing", 1)]
+        for samples in blocks:
+            buffers = (c_void_p * 2)(*[channel.ctypes.data for channel in samples])
+            inputs, outputs = Bus(2, 0, buffers), Bus(2, 0b11, buffers)
+            block = Block(mode, 0, samples.shape[1], 1, 1, ctypes.pointer(inputs), ctypes.pointer(outputs))
+            calls.append(("process", byref(block)))
+        calls.append(("setProcessing", 0))
         thread = threading.Thread(target=lambda: [self.processor.call(*call) for call in calls])
         thread.start()
         thread.join()

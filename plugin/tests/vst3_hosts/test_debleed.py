@@ -1,11 +1,14 @@
 """A host's bounce gives what `unbraid debleed --latency` gives."""
 
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pedalboard
+import pytest
 import soundfile
+from bare_host import BareHost
 from signals import RATE, error_db
 from test_dawdreamer import Track
 
@@ -41,3 +44,14 @@ def test_a_bounce_of_four_channels_matches_the_command_line(bundle: str, binary:
     bounce = plugin(audio, RATE)
     assert error_db(bounce, audio) > -15
     assert error_db(bounce, streamed(binary, tmp_path, list(audio))) < -120
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the bare host is Linux's")
+def test_blocks_that_are_marked_offline_make_a_bounce(bundle: str, binary: str, tmp_path: Path) -> None:
+    audio, host = microphones(2), BareHost(bundle)
+    host.set("Debleed", 1)
+    host.set("Gain 2", 0)
+    host.process(audio[:, :100])
+    bounce, latency = host.bounce(audio), host.processor.call("getLatencySamples")
+    host.close()
+    assert error_db(bounce, streamed(binary, tmp_path, list(audio)), latency) < -120
