@@ -86,19 +86,22 @@ fn multiply_panel<S: Simd>(
     out: &mut [[f32; TILE]; PANEL],
     finish: Finish,
 ) {
-    for column in (0..TILE / (3 * S::F32_LANES)).map(|index| index * 3 * S::F32_LANES) {
-        if S::REGISTER_COUNT >= 32 {
-            multiply_block::<S, 0, PANEL>(simd, panel, right, out, column, finish);
-        } else {
-            multiply_block::<S, 0, 4>(simd, panel, right, out, column, finish);
-            multiply_block::<S, 4, 4>(simd, panel, right, out, column, finish);
+    if S::REGISTER_COUNT >= 32 {
+        for column in (0..TILE).step_by(3 * S::F32_LANES) {
+            multiply_block::<S, 0, PANEL, 3>(simd, panel, right, out, column, finish);
+        }
+    } else {
+        // Twelve sums would just fit in sixteen registers, but the compiler then spills one, and every step waits for it.
+        for column in (0..TILE).step_by(2 * S::F32_LANES) {
+            multiply_block::<S, 0, 4, 2>(simd, panel, right, out, column, finish);
+            multiply_block::<S, 4, 4, 2>(simd, panel, right, out, column, finish);
         }
     }
 }
 
-/// Three vectors of `ROWS` rows, whose sums stay in registers.
+/// `VECTORS` vectors of `ROWS` rows, whose sums stay in registers.
 #[inline(always)]
-fn multiply_block<S: Simd, const FIRST: usize, const ROWS: usize>(
+fn multiply_block<S: Simd, const FIRST: usize, const ROWS: usize, const VECTORS: usize>(
     simd: S,
     panel: &[[f32; PANEL]],
     right: &[[f32; TILE]],
@@ -106,20 +109,23 @@ fn multiply_block<S: Simd, const FIRST: usize, const ROWS: usize>(
     column: usize,
     finish: Finish,
 ) {
-    let places = [column, column + S::F32_LANES, column + 2 * S::F32_LANES];
-    let mut sums = [[simd.splat(0.0); 3]; ROWS];
+    let column = column.min(TILE - VECTORS * S::F32_LANES);
+    let mut sums = [[simd.splat(0.0); VECTORS]; ROWS];
     for (left, right) in panel.iter().zip(right) {
-        let vectors = [simd.load(right, places[0]), simd.load(right, places[1]), simd.load(right, places[2])];
+        let mut vectors = sums[0];
+        for (place, vector) in vectors.iter_mut().enumerate() {
+            *vector = simd.load(right, column + place * S::F32_LANES);
+        }
         for row in 0..ROWS {
             let factor = simd.splat(left[FIRST + row]);
-            for place in 0..3 {
+            for place in 0..VECTORS {
                 sums[row][place] = vectors[place].fma(factor, sums[row][place]);
             }
         }
     }
     for row in 0..ROWS {
-        for place in 0..3 {
-            let (sum, out, at) = (sums[row][place], &mut out[FIRST + row], places[place]);
+        for place in 0..VECTORS {
+            let (sum, out, at) = (sums[row][place], &mut out[FIRST + row], column + place * S::F32_LANES);
             match finish {
                 Finish::Store => sum.store(out, at),
                 Finish::Add => sum.add_to(out, at),

@@ -85,13 +85,15 @@ impl Packed {
     #[inline(always)]
     fn dot_block<S: Simd>(&self, simd: S, first: usize, vector: &[f32]) -> [f32; 2 * BLOCK] {
         let mut sums = [simd.splat_f32s(0.0); 2 * BLOCK];
-        for (lines, values) in self.lines(first).iter().zip(vector.as_chunks::<WIDEST>().0) {
-            for (at, &value) in S::as_simd_f32s(values).0.iter().enumerate() {
-                for (pair, words) in lines.iter().enumerate() {
-                    let [even, odd] = unpack(simd, S::as_simd_u32s(words).0[at]);
-                    sums[2 * pair] = simd.mul_add_e_f32s(even, value, sums[2 * pair]);
-                    sums[2 * pair + 1] = simd.mul_add_e_f32s(odd, value, sums[2 * pair + 1]);
-                }
+        let words = S::as_simd_u32s(self.lines(first).as_flattened().as_flattened()).0;
+        let per_line = WIDEST / S::F32_LANES;
+        // One vector at a time. A whole line would be unrolled, and push a sum out of AVX2's registers.
+        for (at, &value) in S::as_simd_f32s(vector).0.iter().enumerate() {
+            let words = &words[at / per_line * per_line * BLOCK + at % per_line..][..(BLOCK - 1) * per_line + 1];
+            for pair in 0..BLOCK {
+                let [even, odd] = unpack(simd, words[pair * per_line]);
+                sums[2 * pair] = simd.mul_add_e_f32s(even, value, sums[2 * pair]);
+                sums[2 * pair + 1] = simd.mul_add_e_f32s(odd, value, sums[2 * pair + 1]);
             }
         }
         let mut dots = [0.0; 2 * BLOCK];
