@@ -123,9 +123,9 @@ fn multiply_block<S: Simd, const FIRST: usize, const ROWS: usize, const VECTORS:
             }
         }
     }
-    for row in 0..ROWS {
-        for place in 0..VECTORS {
-            let (sum, out, at) = (sums[row][place], &mut out[FIRST + row], column + place * S::F32_LANES);
+    for (row, sums) in sums.into_iter().enumerate() {
+        for (place, sum) in sums.into_iter().enumerate() {
+            let (out, at) = (&mut out[FIRST + row], column + place * S::F32_LANES);
             match finish {
                 Finish::Store => sum.store(out, at),
                 Finish::Add => sum.add_to(out, at),
