@@ -1,5 +1,6 @@
 //! Removing bleed, against the sidechain and between the channels of a bus.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use assert_no_alloc::violation_count;
@@ -70,12 +71,14 @@ fn switching_it_on_while_six_channels_play_allocates_nothing() {
         host.set("Debleed", debleed);
         (0..3).for_each(|_| drop(host.play_buses(&start, &start)));
     }
+    // Which frames the worker hears depends on timing, so the bounds leave room for any choice of them.
     let has_found_bleed = (0..600).any(|_| {
         std::thread::sleep(Duration::from_millis(100));
         let buses = host.play_buses(&start, &start);
-        // The separator's second stem would be just as loud in the channel's own turn.
         let power = |samples: &[f32]| samples.iter().map(|sample| sample * sample).sum::<f32>();
-        power(&buses[2][0][6000..10_000]) > 100.0 * power(&buses[2][0][1500..4500]) + 0.1
+        let removed = |turn: Range<usize>| power(&buses[2][0][turn.clone()]) / power(&start[0][turn]);
+        let [own_turn, next_turn] = [1500..4500, 6000..10_000].map(removed);
+        next_turn > 0.5 && own_turn < 0.1
     });
     assert!(has_found_bleed);
     assert_eq!(violation_count(), 0);
