@@ -36,6 +36,9 @@ const KEPT_SECONDS: f32 = 1.25;
 /// A round's passes over the frames, while there is up to a second of them. They fall with the square of that time.
 const MOST_PASSES: f32 = 4.0;
 
+/// Frames overlap, so beyond this many seconds of them a pass takes every other one.
+const DENSE_SECONDS: f32 = 2.0;
+
 /// The updates in a pass, within [`FINE_BINS`] and above them.
 const RICCATI_UPDATES: [usize; 2] = [3, 1];
 
@@ -153,51 +156,52 @@ impl Places {
     /// Estimates every frame's variances under `spatial`, then updates the sought sources' H.
     fn fit(&mut self, playable: &Playable, spatial: &mut Rows, sought: &[usize]) {
         let (sources, channels, width) = (playable.source_count(), self.format.channels, spatial.width());
-        let (size, count) = (channels * channels, self.frames.len());
+        let stride = if self.frames.len() > frames_in(DENSE_SECONDS) { 2 } else { 1 };
+        let chosen = self.frames.iter().skip((self.frames.len() - 1) % stride).step_by(stride);
+        let (size, count) = (channels * channels, chosen.len());
         let mut typical = Rows::zeros(1, width);
         self.frame_variances.resize_with(count, Rows::default);
-        for (frame, kept) in self.frames.iter().zip(&mut self.frame_variances) {
+        for (frame, kept) in chosen.clone().zip(&mut self.frame_variances) {
+            // They are too far apart for one to start from another.
+            self.variances.clear();
             typical.add(&frame.spectra.power);
             self.variances.estimate(playable, (&frame.spectra, spatial), frame.estimate(), 0.0, &mut Steps::at_once());
             kept.copy_from(&self.variances.values);
         }
-        let (before, mut moments) = (spatial.clone(), Rows::default());
+        // In the first second a pass may still be going the wrong way.
+        let before = (channels == 2 && self.frames.len() > frames_in(1.0)).then(|| spatial.clone());
+        let mut moments = Rows::default();
         // The same bins go through every update while they are still in the cache.
-        for_channels!(
-            channels,
-            paired | simd,
-            bins | {
-                let (mut frames, mut current) = (Vec::with_capacity(count), vec![simd.splat(0.0); spatial.count()]);
-                for at in simd.steps(width) {
-                    let typical = simd.load(&typical[0], at) * simd.splat(1.0 / count as f32) + simd.splat(TINY);
-                    frames.clear();
-                    for (frame, variances) in self.frames.iter().zip(&self.frame_variances) {
-                        let (level, mut own) = (bins.observe_at_unit_power(&frame.spectra, at), [typical; MAX_SOURCES]);
-                        for (source, variance) in own[..sources].iter_mut().enumerate() {
-                            *variance = simd.load(&variances[source], at).max(simd.splat(1e-6));
-                        }
-                        // Quiet moments hold more of the room than of the source.
-                        frames.push((bins.observed, own, (level * level / typical).powf(0.35)));
+        for_channels!(channels, paired, |simd, bins| {
+            let (mut frames, mut current) = (Vec::with_capacity(count), vec![simd.splat(0.0); spatial.count()]);
+            for at in simd.steps(width) {
+                let typical = simd.load(&typical[0], at) * simd.splat(1.0 / count as f32) + simd.splat(TINY);
+                frames.clear();
+                for (frame, variances) in chosen.clone().zip(&self.frame_variances) {
+                    let (level, mut own) = (bins.observe_at_unit_power(&frame.spectra, at), [typical; MAX_SOURCES]);
+                    for (source, variance) in own[..sources].iter_mut().enumerate() {
+                        *variance = simd.load(&variances[source], at).max(simd.splat(1e-6));
                     }
-                    for _ in 0..RICCATI_UPDATES[usize::from(at >= FINE_BINS)] {
-                        moments.reshape(2 * size * sources, WIDEST);
-                        for (row, value) in current.iter_mut().enumerate() {
-                            *value = simd.load(&spatial[row], at);
-                        }
-                        for (observed, variances, weight) in &frames {
-                            bins.observed = *observed;
-                            bins.solve(sources, &variances[..], &current[..], 0.0);
-                            for &source in sought {
-                                bins.add_moments(variances[source] * *weight, &mut moments, source);
-                            }
-                        }
-                        update(spatial, &moments, sought, bins.size(), at..at + simd.lanes());
+                    // Quiet moments hold more of the room than of the source.
+                    frames.push((bins.observed, own, (level * level / typical).powf(0.35)));
+                }
+                for _ in 0..RICCATI_UPDATES[usize::from(at >= FINE_BINS)] {
+                    moments.reshape(2 * size * sources, WIDEST);
+                    for (row, value) in current.iter_mut().enumerate() {
+                        *value = simd.load(&spatial[row], at);
                     }
+                    for (observed, variances, weight) in &frames {
+                        bins.observed = *observed;
+                        bins.solve(sources, &variances[..], &current[..], 0.0);
+                        for &source in sought {
+                            bins.add_moments(variances[source] * *weight, &mut moments, source);
+                        }
+                    }
+                    update(spatial, &moments, sought, bins.size(), at..at + simd.lanes());
                 }
             }
-        );
-        // In the first second a pass may still be going the wrong way.
-        if channels == 2 && count > frames_in(1.0) {
+        });
+        if let Some(before) = before {
             extrapolate(spatial, &before, sought);
         }
     }

@@ -35,6 +35,11 @@ impl Filter {
         }
     }
 
+    /// Forgets the earlier frames.
+    pub(super) fn clear(&mut self) {
+        self.variances.clear();
+    }
+
     pub(crate) fn images(&self) -> &Rows {
         &self.images[self.size as usize]
     }

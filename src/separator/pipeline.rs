@@ -154,6 +154,7 @@ impl Pipeline {
         self.masks.reshape(1, shape);
         self.memory.reshape(shape);
         self.methods.clear();
+        self.filter.clear();
     }
 
     fn make_masks(&mut self, Input { model, settings, hop, .. }: Input, steps: &mut Steps) {

@@ -9,21 +9,27 @@ use crate::factorise::rules::multiplicative_update;
 use crate::model::MAX_BASES;
 use crate::signal::TINY;
 use crate::signal::bands;
+use crate::signal::kernels::{raise, scale};
 use crate::signal::rows::{Rows, sum};
 use crate::signal::simd::{LaneSource, dispatch};
 use crate::signal::steps::Steps;
-use crate::signal::transform::{Spectra, WindowSize, band_magnitudes};
-use crate::spatial::wiener::{self, Output, Run};
+use crate::signal::transform::{Spectra, WindowSize};
+use crate::spatial::wiener::{self, FINE_BINS, Output, Run};
 
 /// The first filter, whose images the weights are refitted to.
 const FIRST_RUN: Run = Run { refinements: [2, 0], output: Output::Powers };
 
 /// Each of the two that go before the last where there is no spectrum to refit.
-const RUN_BY_PLACE: Run = Run { refinements: [3, 1], output: Output::Powers };
+const RUN_BY_PLACE: Run = Run { refinements: [3, 1], output: Output::Nothing };
 
-/// Each factor is raised to the step, so that three updates go as far as four plain ones.
-const REFIT_UPDATES: usize = 3;
-const REFIT_STEP: f32 = 1.3;
+/// Each factor is raised to the step, so that two updates go as far as three or four plain ones.
+const REFIT_UPDATES: usize = 2;
+const REFIT_STEP: f32 = 1.7;
+
+/// A frame is much like the last. So the first filter takes this share of its variances from the last frame, and the
+/// refit starts with the last frame's weights so many times as strong as timbre's.
+const CARRIED_VARIANCE: f32 = 0.4;
+const CARRIED_WEIGHT: f32 = 5.0;
 
 /// The share of a source's mean weight that each of its bases starts the refit with, so that a basis
 /// which timbre ruled out can come back.
@@ -44,6 +50,10 @@ pub(crate) struct Variances {
     by_basis: Rows,
     /// Sources × bins: the power of the first filter's images.
     powers: Rows,
+    /// Sources × [`FINE_BINS`]: the last frame's variances, as shares.
+    carried: Rows,
+    /// Whether `values` and `weights` are still those of the last frame.
+    has_last_frame: bool,
 }
 
 impl Variances {
@@ -58,12 +68,20 @@ impl Variances {
             by_band: Rows::zeros(2, bands),
             by_basis: Rows::zeros(2, MAX_BASES),
             powers: Rows::zeros(MAX_SOURCES, bins),
+            carried: Rows::zeros(MAX_SOURCES, bins.min(FINE_BINS)),
+            has_last_frame: false,
         }
+    }
+
+    /// Forgets the earlier frames.
+    pub(crate) fn clear(&mut self) {
+        self.has_last_frame = false;
     }
 
     /// Makes the masks, raised to `exponent`, the variances.
     pub(crate) fn start(&mut self, model: &Playable, estimate: Estimate, exponent: f32) {
         let (sources, bands) = (model.source_count(), model.bands());
+        self.clear();
         if self.values.count() != sources || self.filtered.width() != estimate.masks.width() {
             self.values.reshape(sources, self.powers.width());
             for rows in [&mut self.shares, &mut self.filtered, &mut self.models] {
@@ -88,22 +106,59 @@ impl Variances {
         trust: f32,
         steps: &mut Steps,
     ) {
-        steps.run(|| self.start(model, estimate, 0.4 + 0.6 * trust));
+        let exponent = 0.4 + 0.6 * trust;
         if model.goes_by_place_alone {
+            steps.run(|| self.start(model, estimate, exponent));
             return (0..2)
                 .for_each(|_| wiener::filter(input, spatial, &mut self.values, RUN_BY_PLACE, &mut self.powers, steps));
         }
+        steps.run(|| self.start_from_last_frame(model, estimate, exponent));
         wiener::filter(input, spatial, &mut self.values, FIRST_RUN, &mut self.powers, steps);
-        steps.run(|| {
-            for source in 0..model.source_count() {
-                band_magnitudes(&model.long_bands, &self.powers[source], &mut self.filtered[source]);
-            }
-        });
+        steps.run(|| self.measure_images(model, input));
         steps.run(|| self.start_refit(model, estimate));
         (0..REFIT_UPDATES).for_each(|_| steps.run(|| self.refit(model, estimate.bands.floor(0))));
         // A stereo pair is seldom close to the talkers, so its evidence of who is talking is weaker.
         let say = if input.channels() == 2 { 0.5 } else { 1.0 };
         steps.run(|| self.join_with_masks(model, estimate, trust, say));
+    }
+
+    fn start_from_last_frame(&mut self, model: &Playable, estimate: Estimate, exponent: f32) {
+        let (sources, fine) = (model.source_count(), self.carried.width());
+        let mut carries = self.has_last_frame && self.values.count() == sources;
+        if carries {
+            self.carried.reshape(sources, fine);
+            (0..sources).for_each(|source| self.carried[source].copy_from_slice(&self.values[source][..fine]));
+            // A preset with absurd values must not poison later frames.
+            carries = dispatch!(|simd| sum(simd, self.carried.flat()) + sum(simd, self.weights.flat())).is_finite();
+        }
+        self.start(model, estimate, exponent);
+        self.has_last_frame = true;
+        if !carries {
+            return self.weights.flat_mut().fill(0.0);
+        }
+        dispatch!(|simd| {
+            self.carried.normalise_columns(simd, 0, 1);
+            for source in 0..sources {
+                let (carried, values) = (&self.carried[source], &mut self.values[source]);
+                for at in simd.steps(fine) {
+                    let own = simd.load(values, at);
+                    (simd.load(carried, at) - own).fma(simd.splat(CARRIED_VARIANCE), own).store(values, at);
+                }
+            }
+        });
+    }
+
+    /// Sets `filtered`. Above the first filter's bins, each source has its share of the input.
+    fn measure_images(&mut self, model: &Playable, input: &Spectra) {
+        let map = &model.long_bands;
+        let (fine, above) = (map.bands_within(FINE_BINS), &mut self.by_band[0]);
+        map.gather_in(fine..map.bands(), &input.power[0], above);
+        for source in 0..model.source_count() {
+            let (shares, filtered) = (&self.shares[source], &mut self.filtered[source][..map.bands()]);
+            map.gather_in(0..fine, &self.powers[source], filtered);
+            (fine..map.bands()).for_each(|band| filtered[band] = above[band] * shares[band] * shares[band]);
+            raise(filtered, 0.5);
+        }
     }
 
     /// `say` is the exponent of presence.
@@ -131,22 +186,24 @@ impl Variances {
         }
     }
 
-    /// Starts from timbre's weights, but on the untuned bases: tuned ones no longer model a spectrum.
+    /// Starts from the last frame's weights and timbre's, but on the untuned bases: tuned ones no longer model a spectrum.
     fn start_refit(&mut self, model: &Playable, estimate: Estimate) {
         for source in 0..model.source_count() {
             let (range, weights) = (model.unrolled.bases_of(source), &mut self.weights[source]);
             let owned = estimate.weights[range.clone()].iter().zip(&model.unrolled.assignments[source][range.clone()]);
             let mean = owned.clone().map(|(weight, share)| weight * share).sum::<f32>() / (range.len() as f32 + TINY);
+            let last_total = weights[range.clone()].iter().sum::<f32>() + TINY;
+            let carried = CARRIED_WEIGHT * mean * range.len() as f32;
             for (slot, (weight, share)) in weights[range.clone()].iter_mut().zip(owned) {
-                *slot = (weight + SECOND_CHANCE * mean) * share;
+                *slot = (weight + SECOND_CHANCE * mean) * share + *slot / last_total * carried;
             }
             model.packed_spectra.weighted_sum(range.clone(), weights, &mut self.models[source]);
             // The tuned weights have a scale of their own.
-            let scale =
+            let factor =
                 dispatch!(|simd| sum(simd, &self.filtered[source])
                     / (sum(simd, &self.models[source]) + estimate.bands.floor(0)));
-            weights[range].iter_mut().for_each(|weight| *weight *= scale);
-            self.models[source].iter_mut().for_each(|value| *value *= scale);
+            scale(&mut weights[range], factor);
+            scale(&mut self.models[source], factor);
         }
     }
 
@@ -189,6 +246,7 @@ impl Variances {
 mod tests {
     use super::*;
     use crate::separator::analysis::Bands;
+    use crate::signal::transform::mean_power;
     use crate::{Format, Preset};
 
     #[test]
@@ -212,5 +270,33 @@ mod tests {
         let before = error(&variances);
         (0..40).for_each(|_| variances.refit(&model, 1e-9));
         assert!(error(&variances) < 0.1 * before, "{} from {before}", error(&variances));
+    }
+
+    #[test]
+    fn a_frame_starts_from_the_last_unless_that_was_cleared_or_is_not_finite() {
+        let model = Playable::new(&Preset::factory("drums-rest").unwrap().0, Format { sample_rate: 8000, channels: 2 });
+        let (mut random, bins) = (fastrand::Rng::with_seed(3), WindowSize::Long.bins(8000));
+        let (weights, masks) = (vec![1.0; model.basis_count()], Rows::from_fn(2, model.bands(), |_, _| 0.5));
+        let bands = &Bands::new(1, model.bands());
+        let estimate = Estimate { bands, weights: &weights, masks: &masks, presence: [1.0; MAX_SOURCES] };
+        let spatial = Rows::from_fn(8, bins, |row, _| [1.8, 0.2, 0.0, 0.0, 0.2, 1.8, 0.0, 0.0][row]);
+        let [first, second] = [(); 2].map(|()| {
+            let mut input = Spectra::new(2, bins);
+            input.rows = Rows::from_fn(4, bins, |_, _| random.f32() - 0.5);
+            mean_power(&input.rows, 0, 2, &mut input.power[0]);
+            input
+        });
+        let second_after = |between: fn(&mut Variances)| {
+            let mut variances = Variances::new(8000);
+            variances.estimate(&model, (&first, &spatial), estimate, 0.0, &mut Steps::at_once());
+            between(&mut variances);
+            variances.estimate(&model, (&second, &spatial), estimate, 0.0, &mut Steps::at_once());
+            variances.values
+        };
+        let alone = second_after(|variances| *variances = Variances::new(8000));
+        assert!(second_after(|_| {}) != alone);
+        assert!(second_after(Variances::clear) == alone);
+        assert!(second_after(|variances| variances.values[0][9] = f32::NAN) == alone);
+        assert!(second_after(|variances| variances.weights[1][9] = f32::INFINITY) == alone);
     }
 }

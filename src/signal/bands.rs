@@ -3,6 +3,8 @@
 //! Bands are defined in Hz, so one model serves every sample rate. They are part of the preset
 //! format and never change.
 
+use std::ops::Range;
+
 use super::rows::padded;
 use super::simd::dispatch;
 
@@ -84,16 +86,26 @@ impl BandMap {
         &self.inverse_widths
     }
 
+    /// The number of bands that lie wholly within the first so many bins.
+    pub(crate) fn bands_within(&self, bins: usize) -> usize {
+        self.spans.partition_point(|span| span.last < bins)
+    }
+
     /// Sums the bins under each band, and zeroes the rest of `bands`.
     pub(crate) fn gather(&self, bins: &[f32], bands: &mut [f32]) {
-        for (span, band) in self.spans.iter().zip(bands.iter_mut()) {
+        self.gather_in(0..self.bands(), bins, bands);
+        bands[self.bands()..].fill(0.0);
+    }
+
+    /// The same for a `range` of bands. It leaves the others alone.
+    pub(crate) fn gather_in(&self, range: Range<usize>, bins: &[f32], bands: &mut [f32]) {
+        for (span, band) in self.spans[range.clone()].iter().zip(&mut bands[range]) {
             let mut total = bins[span.first] * span.first_share + bins[span.last] * span.last_share;
             if span.last > span.first + 1 {
                 total += bins[span.first + 1..span.last].iter().sum::<f32>();
             }
             *band = total;
         }
-        bands[self.spans.len()..].fill(0.0);
     }
 
     /// Gives each bin its band's value, and the bins above the bands the value `above`.

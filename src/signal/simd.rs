@@ -18,7 +18,7 @@ macro_rules! dispatch {
     (|$simd:ident| $body:expr) => {
         $crate::signal::simd::dispatch!(std::convert::identity, |$simd| $body)
     };
-    (paired |$simd:ident| $body:expr) => {
+    (paired, |$simd:ident| $body:expr) => {
         $crate::signal::simd::dispatch!(pulp::x86::V3_512b, |$simd| $body)
     };
     ($avx2:path, |$simd:ident| $body:expr) => {

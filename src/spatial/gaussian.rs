@@ -15,14 +15,14 @@ pub(crate) const LEAST_VARIANCE: f32 = 1e-7;
 /// Evaluates the body as a kernel, with a [`Gaussian`] for that many channels. It is compiled once
 /// for two channels, which stay in registers, and once for any other number. `paired` is as for `dispatch!`.
 macro_rules! for_channels {
-    ($channels:expr, $($paired:ident)? |$simd:ident, $gaussian:ident| $body:expr) => {
+    ($channels:expr, $($paired:ident,)? |$simd:ident, $gaussian:ident| $body:expr) => {
         match $channels {
             2 => $crate::spatial::gaussian::for_channels!(@ $($paired)? [2; 2], $simd, $gaussian, $body),
             any => $crate::spatial::gaussian::for_channels!(@ [{ $crate::MAX_CHANNELS }; any], $simd, $gaussian, $body),
         }
     };
     (@ $($paired:ident)? [$most:expr; $channels:expr], $simd:ident, $gaussian:ident, $body:expr) => {
-        $crate::signal::simd::dispatch!($($paired)? |$simd| {
+        $crate::signal::simd::dispatch!($($paired,)? |$simd| {
             let $gaussian = &mut $crate::spatial::gaussian::Gaussian::<_, $most>::new($simd, $channels);
             $body
         })

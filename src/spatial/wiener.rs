@@ -13,6 +13,9 @@ use crate::signal::transform::Spectra;
 /// The bins up to 8 kHz. Those above hold little, and get less work.
 pub(crate) const FINE_BINS: usize = 1024;
 
+/// The bins up to 20 kHz. Those above are not heard, and are not refined.
+const AUDIBLE_BINS: usize = 2560;
+
 /// One run of the filter.
 #[derive(Clone, Copy)]
 pub(crate) struct Run {
@@ -25,8 +28,10 @@ pub(crate) struct Run {
 pub(crate) enum Output {
     /// Spectrum number `source · channels + channel`.
     Images,
-    /// A row for each source: the mean power of its image's channels.
+    /// A row for each source: the mean power of its image's channels. The run ends at [`FINE_BINS`].
     Powers,
+    /// Only the refined variances.
+    Nothing,
 }
 
 /// Refines `variances` (sources × bins, relative to each bin's power) in place, and writes the run's
@@ -39,7 +44,10 @@ pub(crate) fn filter(
     output: &mut Rows,
     steps: &mut Steps,
 ) {
-    let (width, parts) = (variances.width(), 3 * input.channels());
+    let (width, parts) = match run.output {
+        Output::Powers => (variances.width().min(FINE_BINS), input.channels()),
+        _ => (variances.width(), 3 * input.channels()),
+    };
     for part in 0..parts {
         let range = padded(width * part / parts)..padded(width * (part + 1) / parts);
         steps.run(|| filter_range(input, spatial, variances, run, range, output));
@@ -55,16 +63,12 @@ fn filter_range(
     output: &mut Rows,
 ) {
     // A fixed count lets the compiler keep a few sources in registers.
-    for_channels!(
-        input.channels(),
-        paired | simd,
-        bins | match (bins.channels(), variances.count()) {
-            (2, 2) => filter_sources(simd, bins, 2, input, spatial, variances, run, range, output),
-            (2, 3) => filter_sources(simd, bins, 3, input, spatial, variances, run, range, output),
-            (2, 4) => filter_sources(simd, bins, 4, input, spatial, variances, run, range, output),
-            (_, sources) => filter_sources(simd, bins, sources, input, spatial, variances, run, range, output),
-        }
-    );
+    for_channels!(input.channels(), paired, |simd, bins| match (bins.channels(), variances.count()) {
+        (2, 2) => filter_sources(simd, bins, 2, input, spatial, variances, run, range, output),
+        (2, 3) => filter_sources(simd, bins, 3, input, spatial, variances, run, range, output),
+        (2, 4) => filter_sources(simd, bins, 4, input, spatial, variances, run, range, output),
+        (_, sources) => filter_sources(simd, bins, sources, input, spatial, variances, run, range, output),
+    });
 }
 
 #[inline(always)]
@@ -93,9 +97,12 @@ fn filter_sources<S: Simd, const M: usize>(
         for (source, prior) in priors[..sources].iter_mut().enumerate() {
             *prior = Column::new(rows, width, at).at(simd, source).max(least);
         }
-        let refinements = run.refinements[usize::from(at >= FINE_BINS)];
+        let refinements = if at < AUDIBLE_BINS { run.refinements[usize::from(at >= FINE_BINS)] } else { 0 };
         bins.refine(&priors[..], &mut variances[..sources], &*coordinates, 0.0, refinements);
         store_column(&variances[..sources], rows, width, at);
+        if run.output == Output::Nothing {
+            continue;
+        }
         for (source, &variance) in variances[..sources].iter().enumerate() {
             let image = bins.image(variance * level, &*coordinates, source);
             if run.output == Output::Images {
