@@ -49,6 +49,7 @@ struct Correlation {
     /// The stretches with a clear peak.
     clear_stretches: usize,
     is_clear_now: bool,
+    has_sure_peak: bool,
     /// The clearest peak so far, in standard deviations, and how late the first track was in it.
     best: (f32, f32),
 }
@@ -130,6 +131,8 @@ impl Arrivals {
     pub(super) fn look(&mut self) {
         let step_seconds = 1.0 / (WindowSize::Long.bin_hz(self.layout.sample_rate()) as f32 * (2 * BINS) as f32);
         let reach = (LONGEST_LAG_SECONDS / step_seconds) as isize;
+        // In a few frames, two onsets that happen to coincide make a high peak.
+        let is_early = (1..self.frames_per_stretch / 2).contains(&(self.frames % self.frames_per_stretch));
         let mut lags = self.inverse.make_output_vec();
         for pair in self.pairs.iter_mut().flatten() {
             self.inverse.process(&mut pair.spectrum.clone(), &mut lags).expect("the outer bins are zero");
@@ -139,6 +142,7 @@ impl Arrivals {
             let around = (8..88).map(|gap| size(peak - gap).powi(2) + size(peak + gap).powi(2));
             let clarity = size(peak) / (around.sum::<f32>() / 160.0 + SILENCE).sqrt();
             pair.is_clear_now |= clarity > CLEAR_PEAK;
+            pair.has_sure_peak |= clarity > SURE_PEAK && !is_early;
             if clarity > pair.best.0 {
                 pair.best = (clarity, peak as f32 * step_seconds);
             }
@@ -154,7 +158,38 @@ impl Arrivals {
         let pair = &self.pairs[track.max(other)][track.min(other)];
         let clear = pair.clear_stretches + usize::from(pair.is_clear_now);
         let stretches = self.frames / self.frames_per_stretch;
-        let is_chance = clear == 1 && pair.best.0 < SURE_PEAK && stretches >= FIRST_STRETCHES;
+        let is_chance = clear == 1 && !pair.has_sure_peak && stretches >= FIRST_STRETCHES;
         (clear > stretches / 25 && !is_chance).then_some(if track > other { pair.best.1 } else { -pair.best.1 })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether two tracks of noise count as sharing a sound after each stretch. They have one only in `shared` frames.
+    fn links(shared: std::ops::Range<usize>) -> Vec<bool> {
+        let layout = Layout::new(8000, &[1, 1]).unwrap();
+        let (mut arrivals, mut random) = (Arrivals::new(&layout, 0.024), fastrand::Rng::with_seed(1));
+        let mut links = Vec::new();
+        for frame in 0..5 * arrivals.frames_per_stretch {
+            let mut spectra = Rows::from_fn(4, layout.bins(), |_, _| random.f32() - 0.5);
+            if shared.contains(&frame) {
+                spectra = Rows::from_rows(4, layout.bins(), |row| &spectra[row % 2]);
+            }
+            arrivals.push(&spectra);
+            arrivals.look();
+            if arrivals.frames.is_multiple_of(arrivals.frames_per_stretch) {
+                links.push(arrivals.share_a_sound(0, 1));
+            }
+        }
+        links
+    }
+
+    #[test]
+    fn a_passing_coincidence_expires_and_a_brief_shared_sound_stays() {
+        assert_eq!(links(0..0), [false; 5]);
+        assert_eq!(links(0..1), [true, true, false, false, false]);
+        assert_eq!(links(0..5), [true; 5]);
     }
 }
