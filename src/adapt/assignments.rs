@@ -88,7 +88,7 @@ impl Assignments {
 
     fn hear(&mut self, playable: &Playable, spatial: &Rows, frame: &AnalysedFrame) {
         let (sources, all, map) = (playable.source_count(), 0..playable.basis_count(), &playable.long_bands);
-        let (bases, width) = (&playable.unrolled.network.masking, spatial.width());
+        let (Some([_, bases]), width) = (&playable.unrolled.packed, spatial.width()) else { return };
         let (mut models, mut total) = (Rows::zeros(sources, playable.bands()), Rows::zeros(1, playable.bands()));
         for source in 0..sources {
             let owned: Vec<f32> =

@@ -56,5 +56,9 @@ pub(crate) fn raise(values: &mut [f32], exponent: f32) {
 
 pub(crate) fn peak(samples: &[f32]) -> f32 {
     // The bits of non-negative floats sort as the floats do, and integer maxima vectorise.
-    f32::from_bits(samples.iter().fold(0, |peak, sample| peak.max(sample.abs().to_bits())))
+    let mut peak = 0;
+    dispatch!(|_simd| for sample in samples {
+        peak = sample.abs().to_bits().max(peak);
+    });
+    f32::from_bits(peak)
 }

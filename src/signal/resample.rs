@@ -6,8 +6,9 @@ use std::sync::LazyLock;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler};
 
+use super::kernels::dot_with;
 use super::rows::Rows;
-use super::simd::{LaneSource, dispatch};
+use super::simd::dispatch;
 
 /// `signal` at another sample rate.
 pub(crate) fn resample(signal: &[f32], from: u32, to: u32) -> Vec<f32> {
@@ -49,11 +50,7 @@ pub(crate) fn play_loop(signal: &[f32], position: f64, speed: f64, output: &mut 
         }
         let (taps, near) =
             (&sinc[(place % UNIT * PHASES as u64 / UNIT) as usize], &signal[(place / UNIT) as usize..][..TAPS]);
-        let mut sum = simd.load(near, 0) * simd.load(taps, 0);
-        for vector in 1..TAPS / simd.lanes() {
-            sum = simd.load(near, vector * simd.lanes()).fma(simd.load(taps, vector * simd.lanes()), sum);
-        }
-        (*sample, place) = (sum.sum(), place + step);
+        (*sample, place) = (dot_with(simd, near, taps), place + step);
     });
     place as f64 / UNIT as f64
 }

@@ -4,7 +4,7 @@ use std::ops::{Index, IndexMut, Range};
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
-use super::simd::{LaneSource, Simd, WIDEST, dispatch};
+use super::simd::{LaneSource, Lanes, Simd, WIDEST, dispatch};
 use crate::signal::kernels::add_scaled;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -129,6 +129,9 @@ impl Rows {
     /// `sum = Σ weights[k] · self[k]` over `k` in `rows`. `sum` is as wide as a row.
     pub(crate) fn weighted_sum(&self, rows: Range<usize>, weights: &[f32], sum: &mut [f32]) {
         let sum = &mut sum[..self.width];
+        if self.width <= NARROW {
+            return dispatch!(|simd| self.sum_narrow_rows(simd, rows, weights, sum));
+        }
         sum.fill(0.0);
         dispatch!(|simd| {
             let blocks_end = rows.end - rows.len() % BLOCK;
@@ -168,6 +171,33 @@ impl Rows {
         block
     }
 
+    /// A short row is over before a block's chain of sums is, so these go down the columns.
+    #[inline(always)]
+    fn sum_narrow_rows<S: Simd>(&self, simd: S, rows: Range<usize>, weights: &[f32], sum: &mut [f32]) {
+        const CHAINS: usize = 4;
+        let (values, weights) = (&self.flat()[rows.start * self.width..rows.end * self.width], &weights[rows]);
+        let (groups, rest) = weights.as_chunks::<CHAINS>();
+        for at in (0..self.width).step_by(WIDEST) {
+            // The narrowest vector has four lanes.
+            let mut sums = [[simd.splat(0.0); CHAINS]; WIDEST / 4];
+            let sums = &mut sums[..WIDEST / simd.lanes()];
+            let mut row = at;
+            for group in groups {
+                for (chain, &weight) in group.iter().enumerate() {
+                    add_line(simd, sums, chain, &values[row..][..WIDEST], weight);
+                    row += self.width;
+                }
+            }
+            for &weight in rest {
+                add_line(simd, sums, 0, &values[row..][..WIDEST], weight);
+                row += self.width;
+            }
+            for (vector, [a, b, c, d]) in sums.iter().enumerate() {
+                (*a + *b + (*c + *d)).store(sum, at + vector * simd.lanes());
+            }
+        }
+    }
+
     #[inline(always)]
     fn add_block<S: Simd, const N: usize>(&self, simd: S, first: usize, weights: &[f32], sum: &mut [f32]) {
         let sum = S::as_mut_simd_f32s(sum).0;
@@ -202,6 +232,16 @@ impl Rows {
 /// Rows handled together, so that each load of the vector serves several.
 const BLOCK: usize = 8;
 
+/// The widest rows that are summed down their columns.
+const NARROW: usize = 8 * WIDEST;
+
+#[inline(always)]
+fn add_line<S: Simd, const N: usize>(simd: S, sums: &mut [[Lanes<S>; N]], chain: usize, line: &[f32], weight: f32) {
+    for (vector, sums) in sums.iter_mut().enumerate() {
+        sums[chain] = simd.load(line, vector * simd.lanes()).fma(simd.splat(weight), sums[chain]);
+    }
+}
+
 impl Index<usize> for Rows {
     type Output = [f32];
     #[inline(always)]
@@ -235,11 +275,15 @@ mod tests {
 
     #[test]
     fn products_match_their_plain_twins() {
+        [45, NARROW + 3].into_iter().for_each(check_products);
+    }
+
+    fn check_products(width: usize) {
         let mut random = fastrand::Rng::with_seed(1);
-        let matrix = Rows::from_fn(27, 45, |_, _| random.f32());
-        let vector = Rows::from_fn(1, 45, |_, _| random.f32());
+        let matrix = Rows::from_fn(27, width, |_, _| random.f32());
+        let vector = Rows::from_fn(1, width, |_, _| random.f32());
         on_each_instruction_set(|| {
-            let (mut total, mut dots) = (vec![9.0; 48], vec![0.0; 27]);
+            let (mut total, mut dots) = (vec![9.0; padded(width)], vec![0.0; 27]);
             matrix.weighted_sum(3..22, &vector[0], &mut total);
             matrix.dot_each(3..22, &vector[0], &mut dots);
             for (i, fast) in total.iter().enumerate() {
@@ -247,9 +291,9 @@ mod tests {
                 assert!((fast - plain).abs() < 1e-4);
             }
             for k in 3..22 {
-                let plain: f32 = (0..45).map(|i| matrix[k][i] * vector[0][i]).sum();
+                let plain: f32 = (0..width).map(|i| matrix[k][i] * vector[0][i]).sum();
                 assert!((dots[k] - plain).abs() < 1e-4);
-                assert!((crate::signal::kernels::dot(&matrix[k][..45], &vector[0]) - plain).abs() < 1e-4);
+                assert!((crate::signal::kernels::dot(&matrix[k][..width], &vector[0]) - plain).abs() < 1e-4);
             }
             let plain: f32 = vector[0].iter().sum();
             assert!((dispatch!(|simd| sum(simd, &vector[0])) - plain).abs() < 1e-4);

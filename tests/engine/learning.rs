@@ -15,7 +15,7 @@ fn tuning_beats_the_quick_model_and_reports_what_it_gained() {
             vec![voice(8000, seconds, seed + 1, 150.0..260.0, 1500.0)],
         ]
     };
-    let (lesson, truth, mut reported) = (lesson(8000, pair(16.0, 1)), pair(6.0, 10), Vec::new());
+    let (lesson, truth, mut reported) = (lesson(8000, pair(24.0, 1)), pair(6.0, 10), Vec::new());
     let learned = lesson
         .tuned(&mut |done| {
             reported.push(done);
@@ -27,10 +27,10 @@ fn tuning_beats_the_quick_model_and_reports_what_it_gained() {
         (score(&lesson.quick().unwrap().preset, 8000, fixed(), &truth), score(&learned.preset, 8000, fixed(), &truth));
     assert!(tuned > quick + 1.5, "{tuned} against {quick}");
     for source in learned.preset.sources() {
-        // It is measured on two seconds, so it is rough. Halving the mixture would gain 3 dB.
+        // It is measured on three seconds, so it is rough. Halving the mixture would gain 3 dB.
         let quality = source.quality_db().unwrap();
         println!("{quality} dB reported, {tuned} dB measured");
-        assert!(quality > 4.0 && (quality - tuned).abs() < 8.0);
+        assert!(quality > 4.0 && (quality - tuned).abs() < 7.0);
     }
     assert_eq!(Preset::from_bytes(&learned.preset.to_bytes()).unwrap(), learned.preset);
 }
