@@ -112,7 +112,7 @@ impl Adapter {
         }
         if !free.is_empty() {
             let bands = playable.bands();
-            let bases = Rows::from_fn(free.len(), bands, |row, band| model.spectra[free[row]][band]);
+            let bases = Rows::from_rows(free.len(), bands, |row| &model.spectra[free[row]]);
             let frames: Vec<&[f32]> = self.magnitudes.iter().map(Vec::as_slice).collect();
             let mut bases = fit_free_bases(bases, bands, &frames, 6);
             round_as_stored(&mut bases);

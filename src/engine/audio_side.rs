@@ -265,7 +265,7 @@ impl Engine {
     /// Works until that share of the frame is done.
     fn work(&mut self, share: f32) {
         if self.separator.is_working() {
-            self.is_report_due = without_denormals(|| self.separator.work(self.ends.model(self.epoch), share));
+            self.is_report_due |= without_denormals(|| self.separator.work(self.ends.model(self.epoch), share));
         }
     }
 

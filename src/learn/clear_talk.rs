@@ -16,14 +16,9 @@ pub(crate) struct ClearTalk {
 impl ClearTalk {
     /// Starts with the example that the source keeps, if any.
     pub(crate) fn of(source: &Source) -> Self {
-        let mut talk = Self::default();
-        if let Some(stored) = &source.example {
-            let mut audio = stored.decode();
-            let channel = audio.channels.swap_remove(audio.loudest_channel());
-            let _ = talk.example.push(audio.sample_rate, &[channel]);
-            talk.example.begin_recording();
-        }
-        Self { taught_seconds: talk.example.seconds(), ..talk }
+        let example =
+            Example::from_kept(source, |audio| std::slice::from_ref(&audio.channels[audio.loudest_channel()]));
+        Self { taught_seconds: example.seconds(), example }
     }
 
     /// Takes the loudest channel of a stretch.

@@ -52,9 +52,14 @@ impl Example {
 
     /// What a source keeps of its example, to which more can be added.
     pub fn kept_by(source: &Source) -> Self {
+        Self::from_kept(source, |audio| &audio.channels)
+    }
+
+    /// The same, with only the channels that are chosen.
+    pub(super) fn from_kept(source: &Source, choose: impl FnOnce(&Audio) -> &[Vec<f32>]) -> Self {
         let mut example = Self::new();
         if let Some(audio) = source.example.as_ref().map(|stored| stored.decode()) {
-            let _ = example.push(audio.sample_rate, &audio.channels);
+            let _ = example.push(audio.sample_rate, choose(&audio));
             example.begin_recording();
         }
         example

@@ -58,9 +58,8 @@ impl LessonSource {
     /// The source, with no measure yet. One from an earlier release may turn out to be a voice.
     fn as_taught_today(&self) -> Source {
         let mut source = Source { quality_db: None, ..self.source.clone() };
-        let stored = source.example.as_ref().filter(|_| self.takes.is_empty() && !source.is_voice());
-        if let Some(audio) = stored.map(|example| example.decode()).filter(is_speech) {
-            take_for_a_voice(&mut source, &audio);
+        if self.takes.is_empty() {
+            take_for_a_voice_if(&mut source, is_speech);
         }
         source
     }
@@ -70,13 +69,18 @@ impl LessonSource {
 fn sources_of(lesson: &Lesson) -> Vec<Source> {
     let mut sources: Vec<Source> = lesson.sources.iter().map(LessonSource::as_taught_today).collect();
     if sources.iter().any(Source::is_voice) {
-        for source in sources.iter_mut().filter(|source| !source.is_voice() && source.seconds_taught < BRIEF_SECONDS) {
-            if let Some(audio) = source.example.as_ref().map(|example| example.decode()).filter(may_be_speech) {
-                take_for_a_voice(source, &audio);
-            }
-        }
+        let brief = sources.iter_mut().filter(|source| source.seconds_taught < BRIEF_SECONDS);
+        brief.for_each(|source| take_for_a_voice_if(source, may_be_speech));
     }
     sources
+}
+
+/// Puts the example that a source keeps to a `test`, unless it is a voice already.
+fn take_for_a_voice_if(source: &mut Source, test: fn(&Audio) -> bool) {
+    let stored = source.example.as_ref().filter(|_| !source.is_voice());
+    if let Some(audio) = stored.map(|example| example.decode()).filter(test) {
+        take_for_a_voice(source, &audio);
+    }
 }
 
 fn take_for_a_voice(source: &mut Source, example: &Audio) {

@@ -69,9 +69,9 @@ impl PresetModel {
         }
         let sources: Vec<_> = (0..count).filter(|&other| other != source).map(Some).collect();
         self.network = Arc::new(self.network.select(&kept, &sources, self.bands));
-        self.spectra = Rows::from_fn(kept.len(), self.bands, |basis, band| self.spectra[kept[basis]][band]);
-        let lag = |row: usize, band: usize| self.lags[kept[row / LAGS] * LAGS + row % LAGS][band];
-        self.lags = Arc::new(Rows::from_fn(kept.len() * LAGS, self.bands, lag));
+        self.spectra = Rows::from_rows(kept.len(), self.bands, |basis| &self.spectra[kept[basis]]);
+        let lag = |row: usize| &self.lags[kept[row / LAGS] * LAGS + row % LAGS];
+        self.lags = Arc::new(Rows::from_rows(kept.len() * LAGS, self.bands, lag));
         self.bases = bases;
         self.sources.remove(source);
         Ok(())

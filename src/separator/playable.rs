@@ -63,10 +63,10 @@ impl Playable {
         let has_same_bases = Arc::ptr_eq(&before.network, &model.network)
             && (&before.bases, &before.spectra) == (&model.bases, &model.spectra);
         let has_same_places = before.sources.iter().zip(&model.sources).all(|(old, new)| old.spatial == new.spatial);
-        let Self { spatial, trust_in_timbre, windows, voices, .. } = self.clone();
-        let bases = if has_same_bases { self.clone() } else { Self::of_bases(model, format.sample_rate, windows) };
-        let voices = PlayableVoices::new(model, format.sample_rate, voices.as_ref());
-        let adapted = Self { spatial, trust_in_timbre, voices, ..bases };
+        let (rate, spatial) = (format.sample_rate, self.spatial.clone());
+        let bases = if has_same_bases { self.clone() } else { Self::of_bases(model, rate, self.windows.clone()) };
+        let voices = PlayableVoices::new(model, rate, self.voices.as_ref());
+        let adapted = Self { spatial, trust_in_timbre: self.trust_in_timbre, voices, ..bases };
         if has_same_places { adapted } else { adapted.placed(model, format) }
     }
 

@@ -20,7 +20,7 @@ pub(crate) struct Unrolled {
     /// Updates × bases: one over each update's denominator.
     pub(crate) scales: Rows,
     /// The analysis and the masking bases, for playing single frames.
-    pub(super) packed: Option<[Packed; 2]>,
+    pub(crate) packed: Option<[Packed; 2]>,
 }
 
 impl Unrolled {

@@ -6,7 +6,7 @@ use super::{Lags, MOST_NEIGHBOURS, Neighbours, slots};
 use crate::debleed::Layout;
 use crate::debleed::frame::{ComplexLanes, TILE, tiles};
 use crate::signal::rows::Rows;
-use crate::signal::simd::{LaneSource, dispatch};
+use crate::signal::simd::{LaneSource, Simd, dispatch};
 
 /// The floats in one tap of one tile: the real parts, then the imaginary ones.
 pub(super) const TAP: usize = 2 * TILE;
@@ -47,7 +47,18 @@ impl Taps {
 
     /// `output` is `input` less what the lags numbered `lags` predict. `own` has the spectra at those lags.
     pub(in crate::debleed) fn subtract(&self, input: &Rows, lags: Range<usize>, own: &[&Rows], output: &mut Rows) {
-        self.subtract_in(0..self.values.count(), input, lags, own, output);
+        dispatch!(|simd| self.each_prediction(
+            simd,
+            0..self.values.count(),
+            lags,
+            own,
+            #[inline(always)]
+            |channel, bin, bleed| {
+                ComplexLanes::from_spectrum(simd, input, channel, bin)
+                    .minus(bleed)
+                    .store_in_spectrum(output, channel, bin);
+            }
+        ));
     }
 
     /// Ranges of tiles that make up a frame.
@@ -57,16 +68,37 @@ impl Taps {
         (0..PARTS).map(move |part| count * part / PARTS..count * (part + 1) / PARTS)
     }
 
-    /// The same for some tiles.
-    pub(in crate::debleed) fn subtract_in(
+    /// Writes what the lags numbered `lags` predict in some tiles.
+    pub(in crate::debleed) fn predict(
         &self,
         tiles: Range<usize>,
-        input: &Rows,
         lags: Range<usize>,
         own: &[&Rows],
         output: &mut Rows,
     ) {
-        dispatch!(|simd| for tile in tiles {
+        dispatch!(|simd| self.each_prediction(
+            simd,
+            tiles,
+            lags,
+            own,
+            #[inline(always)]
+            |channel, bin, bleed| {
+                bleed.store_in_spectrum(output, channel, bin);
+            }
+        ));
+    }
+
+    /// Gives `take` each channel, first bin and vector of predicted bleed.
+    #[inline(always)]
+    fn each_prediction<S: Simd>(
+        &self,
+        simd: S,
+        tiles: Range<usize>,
+        lags: Range<usize>,
+        own: &[&Rows],
+        mut take: impl FnMut(usize, usize, ComplexLanes<S>),
+    ) {
+        for tile in tiles {
             let (taps, count) = (&self.values[tile], self.lags.count_in(tile));
             for (channel, neighbours) in self.neighbours.iter().enumerate() {
                 for lane in simd.steps(TILE) {
@@ -79,10 +111,9 @@ impl Taps {
                             bleed = bleed.plus_product(tap, ComplexLanes::from_spectrum(simd, own, neighbour, bin));
                         }
                     }
-                    let heard = ComplexLanes::from_spectrum(simd, input, channel, bin);
-                    heard.minus(bleed).store_in_spectrum(output, channel, bin);
+                    take(channel, bin, bleed);
                 }
             }
-        });
+        }
     }
 }

@@ -8,6 +8,7 @@ use crate::debleed::frame::{Frame, spectra};
 use crate::debleed::mask::Mask;
 use crate::debleed::presence::Evidence;
 use crate::debleed::{Layout, MAX_MICROPHONES};
+use crate::signal::kernels::add_scaled;
 use crate::signal::rows::Rows;
 use crate::signal::steps::Steps;
 
@@ -32,9 +33,8 @@ pub(super) struct Stages {
     /// A ring of the own sources in earlier frames.
     history: Vec<Rows>,
     hops: usize,
-    /// What the earlier frames predict of this one's bleed, negated.
+    /// What the earlier frames predict of this one's bleed.
     echoes: Rows,
-    silence: Rows,
     without_echoes: Rows,
     cancelled: Rows,
     bleed: Rows,
@@ -52,7 +52,6 @@ impl Stages {
             history: vec![spectra(layout); (LAGS.frames.len() - 1) * hops_per_lag(Latency::Live)],
             hops: 0,
             echoes: spectra(layout),
-            silence: spectra(layout),
             without_echoes: spectra(layout),
             cancelled: spectra(layout),
             bleed: spectra(layout),
@@ -93,7 +92,7 @@ impl Stages {
         let ((crosstalk, taps), hop_seconds) = (link.model(), self.hop_seconds());
         steps.run(|| {
             self.without_echoes.copy_from(&self.frame.input);
-            self.without_echoes.add(&self.echoes);
+            add_scaled(self.without_echoes.flat_mut(), self.echoes.flat(), -1.0);
         });
 
         // The present frame's own sources are not known yet, so they are guessed, and the guess is refined.
@@ -130,7 +129,7 @@ impl Stages {
             std::array::from_fn(|lag| &self.history[(self.hops + length - (lag + 1) * spacing) % length]);
         let taps = link.model().1;
         for part in taps.parts() {
-            steps.run(|| taps.subtract_in(part, &self.silence, 1..LAGS.frames.len(), &past, &mut self.echoes));
+            steps.run(|| taps.predict(part, 1..LAGS.frames.len(), &past, &mut self.echoes));
         }
     }
 }

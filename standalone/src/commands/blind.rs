@@ -72,8 +72,7 @@ pub fn separate(input: &Clip, options: &Options, gains: &[f32; MAX_SOURCES], out
     let (excerpts, frames) = read_excerpts(input)?;
     if let Some(found) = find_talkers(input, &excerpts, options)? {
         found.warnings.iter().for_each(|warning| terminal::warn(format_args!("{}: {warning}", input.path.display())));
-        let script = Script::fixed(found.preset.clone(), Settings::default(), *gains).with_survey(found);
-        return Job { input: input.clone(), script, outputs: outputs.clone() }.run_in_terminal();
+        return play_turns(input, found, *gains, outputs.clone());
     }
     ensure!(
         outputs.turns.is_none(),
@@ -115,9 +114,8 @@ pub fn learn(input: &Clip, options: &Options, save: &SaveFlags, plot: Option<&Pa
     ensure!(excerpts.frames() > 0, "{name}: the recording is silent, so there are no sources to find");
     if let Some(found) = find_talkers(input, &excerpts, options)? {
         save.save(&found.preset, &found.warnings)?;
-        let script = Script::fixed(found.preset.clone(), Settings::default(), [1.0; MAX_SOURCES]).with_survey(found);
         // There is no fit to draw, so the plot is the spectrogram, coloured by talker.
-        return plot.map_or(Ok(()), |_| Job { input: input.clone(), script, outputs: extras }.run_in_terminal());
+        return plot.map_or(Ok(()), |_| play_turns(input, found, [1.0; MAX_SOURCES], extras));
     }
     let model = fit(input, &excerpts, options)?;
     let bar = Bar::new("Learning");
@@ -128,6 +126,11 @@ pub fn learn(input: &Clip, options: &Options, save: &SaveFlags, plot: Option<&Pa
         plot::blind::stage(path, &model, &names, None)?.commit()?;
     }
     Ok(())
+}
+
+fn play_turns(input: &Clip, found: Survey, gains: [f32; MAX_SOURCES], outputs: Outputs) -> Result<()> {
+    let script = Script::fixed(found.preset.clone(), Settings::default(), gains).with_survey(found);
+    Job { input: input.clone(), script, outputs }.run_in_terminal()
 }
 
 /// Also returns the input's length in frames.
