@@ -4,6 +4,7 @@
 
 mod error;
 mod names;
+mod originals;
 pub mod quantity;
 mod read;
 mod region;

@@ -8,6 +8,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use tempfile::TempPath;
 
 use crate::error::invalid;
+use crate::originals::{backup_path, is_original};
 use crate::{Error, Result, is_standard_stream};
 
 const NOT_FOR_STANDARD_OUTPUT: &str = "only one audio file can go to standard output, as with --remix -";
@@ -107,22 +108,22 @@ impl Staged {
         }
     }
 
-    /// Commits in a way that can be undone, by moving the old file aside first.
-    fn commit_keeping_old(self, replaced: &mut Vec<Replaced>) -> io::Result<()> {
+    /// Commits in a way that can be undone, by moving the old file aside first: for good, if it has a `backup` name.
+    fn commit_keeping_old(self, backup: Option<PathBuf>, replaced: &mut Vec<Replaced>) -> io::Result<()> {
         let Some(destination) = self.destination.clone() else {
             return self.commit();
         };
         if destination.is_dir() {
             return Err(io::ErrorKind::IsADirectory.into());
         }
-        let old = self.temporary.with_extension("old");
+        let (is_kept, old) = (backup.is_some(), backup.unwrap_or_else(|| self.temporary.with_extension("old")));
         match fs::rename(&destination, &old) {
             Ok(()) => {
-                replaced.push(Replaced { destination, old: Some(old) });
+                replaced.push(Replaced { destination, old: Some(old), is_kept });
                 self.commit()
             }
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                self.commit().map(|()| replaced.push(Replaced { destination, old: None }))
+                self.commit().map(|()| replaced.push(Replaced { destination, old: None, is_kept: false }))
             }
             Err(error) => Err(error),
         }
@@ -133,6 +134,7 @@ impl Staged {
 struct Replaced {
     destination: PathBuf,
     old: Option<PathBuf>,
+    is_kept: bool,
 }
 
 impl Replaced {
@@ -145,33 +147,40 @@ impl Replaced {
 }
 
 /// Gives every file its name or, if one cannot have it, puts the old files back. Each comes with its path for messages.
-pub(crate) fn commit_together(files: Vec<(PathBuf, Staged)>) -> Result<()> {
+/// Returns a warning for each recording that was in the way.
+pub(crate) fn commit_together(files: Vec<(PathBuf, Staged)>) -> Result<Vec<String>> {
     // Standard output goes first, and outside the lock, since its reader may fail or keep us waiting.
     let (sent, files): (Vec<_>, Vec<_>) = files.into_iter().partition(|(_, staged)| staged.destination.is_none());
     for (path, staged) in sent {
         staged.commit().map_err(|error| Error::io(&path, &error))?;
     }
     let _committing = COMMITTING.lock();
-    let (count, mut replaced) = (files.len(), Vec::new());
+    let (count, mut replaced, mut warnings) = (files.len(), Vec::new(), Vec::new());
     for (index, (path, staged)) in files.into_iter().enumerate() {
+        let backup = staged.destination.as_deref().filter(|&old| is_original(old)).map(backup_path);
+        if let Some(name) = backup.as_deref().and_then(Path::file_name) {
+            let cause = format!("a recording had this name, and is now {}", name.display());
+            warnings.push(Error::new(&path, cause).to_string());
+        }
         // Nothing can fail after the last, so it replaces its old file in one step.
-        let committed = if index + 1 == count { staged.commit() } else { staged.commit_keeping_old(&mut replaced) };
+        let is_last = index + 1 == count && backup.is_none();
+        let committed = if is_last { staged.commit() } else { staged.commit_keeping_old(backup, &mut replaced) };
         if let Err(error) = committed {
             let stuck: Vec<_> = replaced.iter().rev().filter(|file| file.undo().is_err()).collect();
             let failure = Error::io(&path, &error);
             return Err(match stuck.first() {
                 None => failure,
-                Some(Replaced { destination, old }) => {
+                Some(Replaced { destination, old, .. }) => {
                     let kept = old.as_ref().map(|old| format!("; the old file is {}", old.display()));
                     Error::new(destination, format!("could not be put back ({failure}){}", kept.unwrap_or_default()))
                 }
             });
         }
     }
-    for old in replaced.into_iter().filter_map(|file| file.old) {
+    for old in replaced.into_iter().filter(|file| !file.is_kept).filter_map(|file| file.old) {
         let _ = fs::remove_file(old);
     }
-    Ok(())
+    Ok(warnings)
 }
 
 /// Tries `path`, whose folder must exist, so that long work does not end in a refusal.
@@ -179,8 +188,12 @@ pub fn check_writable(path: &Path) -> Result<()> {
     Staged::create(path).map(drop).map_err(|error| Error::io(path, &error))
 }
 
-/// Replaces `path` with `bytes`, creating its folder. A crash leaves the old file or the new one.
+/// Replaces `path` with `bytes`, creating its folder. A crash leaves the old file or the new one. It refuses to
+/// replace a recording.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
+    if path.is_file() && is_original(path) {
+        return Err(Error::new(path, "a recording has this name; choose another"));
+    }
     let _folder = NewFolder::for_file(path)?;
     let write = || {
         let (mut file, staged) = Staged::create(path)?;

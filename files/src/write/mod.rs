@@ -130,17 +130,19 @@ impl Finished {
         Ok(Self { path: path.to_owned(), staged: Some(staged), warning: None })
     }
 
-    /// Gives all the files their names, or leaves all the old ones. Returns warnings about clipping.
+    /// Gives all the files their names, or leaves all the old ones. Returns warnings about clipping, and about
+    /// recordings by other programs that had those names, which are kept as `NAME.bak`.
     pub fn commit_all(files: impl IntoIterator<Item = Self>) -> Result<Vec<String>> {
         let (mut staged, mut warnings) = (Vec::new(), Vec::new());
         for file in files {
             staged.extend(file.staged.map(|staged| (file.path, staged)));
             warnings.extend(file.warning);
         }
-        commit_together(staged).map(|()| warnings)
+        warnings.extend(commit_together(staged)?);
+        Ok(warnings)
     }
 
-    /// Gives the file its name. Returns a warning if it clipped.
+    /// Gives the file its name. Returns the last of those warnings.
     pub fn commit(self) -> Result<Option<String>> {
         Ok(Self::commit_all([self])?.pop())
     }
