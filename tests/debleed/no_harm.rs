@@ -52,9 +52,9 @@ fn two_microphones_on_one_source_do_not_cancel_each_other() {
 #[test]
 fn a_microphone_whose_owner_never_speaks_does_not_adopt_a_neighbour() {
     for talkers in [1, 2] {
-        let sources = conversation(talkers, 12.0);
-        let mut tracks = microphones(&sources, -12.0);
-        tracks.push(bleed(&sources, None, -11.0, 9));
+        let sources = &conversation(2, 12.0)[..talkers];
+        let mut tracks = microphones(sources, -12.0);
+        tracks.push(bleed(sources, None, -11.0, 9));
         for cleaned in both_ways(&mono(talkers + 1), &tracks) {
             assert_eq!(cleaned.findings[talkers].role, Role::Distant);
             assert!(level_db(&cleaned.tracks[talkers]) < level_db(&tracks[talkers]) - 8.0);
@@ -139,5 +139,35 @@ fn lapels_within_3_db_of_each_other_are_told_apart_by_their_turns() {
     let tracks = microphones(&sources, -3.0);
     for (cleaned, least_db) in both_ways(&mono(2), &tracks).into_iter().zip([8.0, 3.0]) {
         (0..2).for_each(|track| assert_gain(&tracks[track], &cleaned.tracks[track], &sources[track], least_db));
+    }
+}
+
+#[test]
+fn an_amplifiers_microphone_is_not_taken_for_the_bleed_of_its_di() {
+    for sources in [vec![voice(0, 12.0)], conversation(2, 12.0)] {
+        let amplifier = carried(&sources[0], -10.0, 2.0, 7);
+        let mut tracks = vec![sources[0].clone(), sum([amplifier.clone(), bleed(&sources, Some(0), -24.0, 8)])];
+        tracks.extend(microphones(&sources, -12.0).into_iter().skip(1));
+        let cleaned = clean_whole(&mono(tracks.len()), &tracks, 5000);
+        assert_eq!(cleaned.findings[1].role, Role::SharesSource(0));
+        assert!(fidelity_db(&cleaned.tracks[1], &amplifier) > 20.0);
+    }
+}
+
+#[test]
+fn a_gain_that_is_changed_during_the_recording_is_followed() {
+    for (talkers, gain) in [(2, 0.2), (3, 2.5)] {
+        let mut sources = conversation(talkers, 44.0);
+        let mut tracks = microphones(&sources, -10.0);
+        for track in [&mut sources[1], &mut tracks[1]] {
+            track[frames(25.0)..].iter_mut().for_each(|sample| *sample *= gain);
+        }
+        let cleaned = clean_whole(&mono(talkers), &tracks, 5000).tracks;
+        for part in [0..frames(24.0), frames(26.0)..frames(44.0)] {
+            for track in 0..talkers {
+                let [before, after, truth] = [&tracks, &cleaned, &sources].map(|all| &all[track][part.clone()]);
+                assert_gain(before, after, truth, 15.0);
+            }
+        }
     }
 }

@@ -1,7 +1,9 @@
 //! Cleaning a whole recording in two passes, in memory that does not grow with its length.
 
+mod gains;
 mod section;
 
+use self::gains::Gains;
 use self::section::Sections;
 use super::frame::spectra;
 use super::survey::{Scope, Surveyor};
@@ -35,6 +37,9 @@ pub struct Survey {
 /// The second pass, which finds each channel's bleed. It comes from [`Survey::finish`].
 pub struct Cleaner {
     sections: Sections,
+    gains: Gains,
+    /// The frames of the recording before `pending`.
+    first: u64,
     pending: Vec<Vec<f32>>,
     /// The frames that one section adds to the output.
     stride: usize,
@@ -100,11 +105,13 @@ impl Survey {
     /// Ends the first pass. The cleaner must be given the same audio again.
     pub fn finish(mut self) -> Cleaner {
         self.analyse(self.pending[0].len() / self.stft.hop());
+        let (steps, block) = self.surveyor.undo_gain_steps();
+        let gains = Gains::new(&self.layout, &steps, block * self.stft.hop());
         let sections = Sections::new(&self.layout, self.surveyor.update().clone());
         let count = self.frames.div_ceil(sections.longest() as u64).max(1);
         let (margin, empty) = (4 * window(&self.layout), vec![Vec::new(); self.layout.channels()]);
         let stride = (self.frames.div_ceil(count) as usize).max(margin);
-        Cleaner { sections, pending: empty.clone(), stride, margin, done: 0, overhang: empty }
+        Cleaner { sections, gains, first: 0, pending: empty.clone(), stride, margin, done: 0, overhang: empty }
     }
 }
 
@@ -112,7 +119,11 @@ impl Cleaner {
     /// Takes the next block, and returns as much more of each channel's bleed as is ready: mostly nothing,
     /// and now and then many seconds. The bleed lines up with the input, and is to be subtracted from it.
     pub fn push(&mut self, block: &[impl AsRef<[f32]>]) -> Vec<Vec<f32>> {
+        let held = self.pending[0].len();
         append(&mut self.pending, block);
+        for (channel, pending) in self.pending.iter_mut().enumerate() {
+            self.gains.apply(channel, self.first + held as u64, &mut pending[held..]);
+        }
         let mut bleed = vec![Vec::new(); self.pending.len()];
         while self.pending[0].len() >= self.done + self.stride + self.margin {
             self.clean(self.done + self.stride, &mut bleed);
@@ -132,7 +143,10 @@ impl Cleaner {
     fn clean(&mut self, end: usize, bleed: &mut [Vec<f32>]) {
         let seen = self.pending[0].len().min(end + self.margin);
         let found = self.sections.bleed(&self.pending.iter().map(|samples| &samples[..seen]).collect::<Vec<_>>());
-        for ((mut found, bleed), overhang) in found.into_iter().zip(bleed).zip(&mut self.overhang) {
+        for (channel, ((mut found, bleed), overhang)) in
+            found.into_iter().zip(bleed).zip(&mut self.overhang).enumerate()
+        {
+            self.gains.restore(channel, self.first, &mut found);
             for (index, (sample, before)) in found[self.done..].iter_mut().zip(&*overhang).enumerate() {
                 *sample = before + (*sample - before) * index as f32 / overhang.len() as f32;
             }
@@ -140,6 +154,7 @@ impl Cleaner {
             *overhang = found[end..seen.min(end + self.margin / 4)].to_vec();
         }
         self.done = end.min(self.margin);
+        self.first += (end - self.done) as u64;
         self.pending.iter_mut().for_each(|samples| drop(samples.drain(..end - self.done)));
     }
 }

@@ -1,6 +1,7 @@
 //! Each track's level in a few bands, block by block.
 
 use super::Scope;
+use super::gain_steps::{GainStep, undo_gain_steps};
 use crate::debleed::Layout;
 use crate::debleed::frame::{BANDS, SILENCE, power, sum_bands};
 use crate::signal::rows::{Rows, padded};
@@ -78,6 +79,11 @@ impl Levels {
                 (None, _) => {}
             }
         }
+    }
+
+    pub(super) fn undo_gain_steps(&mut self) -> (Vec<GainStep>, usize) {
+        let is_in_order = self.frames / self.frames_per_block == self.blocks[0].len();
+        (if is_in_order { undo_gain_steps(&mut self.blocks) } else { Vec::new() }, self.frames_per_block)
     }
 
     pub(super) fn seconds(&self) -> f32 {

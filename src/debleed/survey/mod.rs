@@ -3,6 +3,7 @@
 
 mod arrivals;
 mod crosstalk;
+mod gain_steps;
 mod leaks;
 mod levels;
 mod likeness;
@@ -11,6 +12,7 @@ mod soundcheck;
 
 use self::arrivals::Arrivals;
 pub(super) use self::crosstalk::Crosstalk;
+pub(super) use self::gain_steps::GainStep;
 use self::levels::Levels;
 pub(super) use self::soundcheck::Soundcheck;
 use super::Layout;
@@ -24,7 +26,7 @@ pub(super) enum Scope {
     Recent,
 }
 
-/// A stream's survey may contradict a soundcheck once it has heard this much.
+/// A stream's survey may contradict a soundcheck, and tell a second microphone from an idle one, once it has heard this much.
 const SETTLING_SECONDS: f32 = 10.0;
 
 pub(super) struct Surveyor {
@@ -51,6 +53,11 @@ impl Surveyor {
         self.arrivals.push(spectra);
     }
 
+    /// Evens out the changes of gain in all that it has heard. Also returns the frames in a [`GainStep::block`].
+    pub(super) fn undo_gain_steps(&mut self) -> (Vec<GainStep>, usize) {
+        self.levels.undo_gain_steps()
+    }
+
     /// What the last [`update`](Self::update) found.
     pub(super) fn crosstalk(&self) -> &Crosstalk {
         &self.crosstalk
@@ -59,12 +66,17 @@ impl Surveyor {
     pub(super) fn update(&mut self) -> &Crosstalk {
         self.arrivals.look();
         let cells = self.levels.table();
-        let mut crosstalk = Crosstalk::find(&cells, &relations::relations(&cells, &self.arrivals), self.scope);
+        let is_settled = self.scope == Scope::Whole || self.levels.seconds() > SETTLING_SECONDS;
+        let mut relations = relations::relations(&cells, &self.arrivals);
+        if is_settled {
+            relations::find_followers(&cells, &self.arrivals, self.scope, &mut relations);
+        }
+        let mut crosstalk = Crosstalk::find(&cells, &relations, self.scope);
         if self.levels.has_forgotten() {
             crosstalk.keep_silent_sources(&self.crosstalk);
         }
         if let Some(soundcheck) = &self.soundcheck {
-            soundcheck.correct(&mut crosstalk, self.scope == Scope::Whole || self.levels.seconds() > SETTLING_SECONDS);
+            soundcheck.correct(&mut crosstalk, is_settled);
         }
         self.crosstalk = crosstalk;
         &self.crosstalk

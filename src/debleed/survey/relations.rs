@@ -1,5 +1,6 @@
 //! Which tracks are in one room, and which of those have the same source.
 
+use super::Scope;
 use super::arrivals::Arrivals;
 use super::levels::Cells;
 use super::likeness::Likeness;
@@ -9,6 +10,9 @@ use crate::debleed::frame::BANDS;
 /// Quieter alone could be a lower gain, and later alone a wireless link.
 const FARTHER_DB: f32 = 4.0;
 const FARTHER_SECONDS: f32 = 0.0012;
+
+/// Talk falls by at least this much in its pauses.
+const PAUSING_DB: f32 = 20.0;
 
 /// How one track stands to another.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,6 +53,30 @@ pub(super) fn relations(cells: &[Cells], arrivals: &Arrivals) -> Vec<Vec<Relatio
         }
     }
     relations
+}
+
+/// Finds the tracks that have another's source later and are meant to, as an amplifier's microphone beside its DI.
+/// Each keeps that source, and only the earlier track answers for its bleed in the rest.
+pub(super) fn find_followers(cells: &[Cells], arrivals: &Arrivals, scope: Scope, relations: &mut [Vec<Relation>]) {
+    let (tracks, found) = (0..cells.len(), relations.to_vec());
+    for (track, other) in tracks.clone().flat_map(|track| tracks.clone().map(move |other| (track, other))) {
+        let is_third = |third: &usize| [track, other].iter().all(|&own| found[own][*third] == Relation::Distinct);
+        let follows = match found[track][other] {
+            // An idle microphone stands by a talker, who pauses, and it would hear a third source too.
+            Relation::Farther => {
+                cells[other].range_db(0.05..0.95) < PAUSING_DB || tracks.clone().any(|third| is_third(&third))
+            }
+            // A stream may find two instruments alike for a few bars.
+            Relation::SameSource if scope == Scope::Whole => {
+                arrivals.lag(track, other).is_some_and(|lag| lag > FARTHER_SECONDS)
+            }
+            _ => false,
+        };
+        if follows {
+            (relations[track][other], relations[other][track]) = (Relation::SameSource, Relation::SameSource);
+            tracks.clone().filter(is_third).for_each(|third| relations[third][track] = Relation::Unheard);
+        }
+    }
 }
 
 /// Numbers the tracks so that those in one room are alike: two that share a sound, and all that share one with those.
