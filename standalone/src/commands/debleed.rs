@@ -8,7 +8,7 @@ use unbraid::Latency;
 use unbraid_files::Clip;
 use unbraid_files::session::parse_amount_db;
 
-use super::flags::FormatFlag;
+use super::flags::{FormatFlag, TrackFlag};
 use crate::offline::debleed::{Input, Job};
 use crate::offline::protect_inputs;
 
@@ -28,6 +28,11 @@ pub struct Args {
     /// Let this track help without being changed, as for overheads and room microphones. May be repeated
     #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     leave: Vec<OsString>,
+    /// The same for a channel, from 1, of a file that comes alone. May be repeated
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    leave_channel: Vec<u16>,
+    #[command(flatten)]
+    track: TrackFlag,
     /// Turn the bleed down by at most this much [default: no limit]
     #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = parse_amount_db)]
     amount: Option<f32>,
@@ -46,9 +51,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let clips = |texts: &[OsString]| texts.iter().map(|text| Clip::parse(text)).collect::<Result<Vec<_>, _>>();
+    let clips = |texts: &[OsString]| texts.iter().map(|text| args.track.clip(text)).collect::<Result<Vec<_>>>();
+    let mut inputs = Input::list(clips(&args.inputs)?, clips(&args.leave)?)?;
+    spare_single_tracks(&mut inputs);
+    inputs[0].left_channels = args.leave_channel.iter().map(|&number| usize::from(number) - 1).collect();
     let job = Job {
-        inputs: Input::list(clips(&args.inputs)?, clips(&args.leave)?)?,
+        inputs,
         folder: args.output.clone(),
         plot: args.plot.clone(),
         encoding: args.format.into(),
@@ -58,4 +66,13 @@ pub fn run(args: &Args) -> Result<()> {
     };
     protect_inputs(job.input_paths(), job.output_paths()?)?;
     job.run_in_terminal()
+}
+
+/// `--track` is meant for the videos among the inputs. With none, it stays, to be refused.
+fn spare_single_tracks(inputs: &mut [Input]) {
+    let is_single =
+        |input: &Input| input.clip.track.is_some() && Clip { track: Some(2), ..input.clip.clone() }.open().is_err();
+    if !inputs.iter().all(is_single) {
+        inputs.iter_mut().filter(|input| is_single(input)).for_each(|input| input.clip.track = None);
+    }
 }

@@ -144,3 +144,33 @@ fn a_bad_track_stops_the_run_before_anything_is_written() {
         folder.refuse(&format!("debleed {arguments}"), words);
     }
 }
+
+#[test]
+fn a_channel_of_a_recorders_file_can_be_left() {
+    let folder = podcast();
+    let channels = [microphone(0, RATE), microphone(1, RATE)];
+    let mix = sum(&channels[0], &channels[1]);
+    folder.write_audio("rec.wav", Spec::new(RATE, 3), &[channels[0].clone(), channels[1].clone(), mix.clone()]);
+    assert!(folder.succeed("debleed rec.wav -o clean").1.contains("--leave-channel 3 keeps it"));
+    assert_eq!(folder.succeed("debleed rec.wav --leave-channel 3 -o clean").1, "");
+    assert!(folder.samples("clean/rec-3.wav") == mix);
+    assert!(error_db(&folder.samples("clean/rec-1.wav"), &talker(0, RATE, 0.0)) < -25.0);
+    assert!(folder.succeed("debleed rec.wav --leave high.wav -o among").1.contains("count as one source"));
+    folder.refuse("debleed rec.wav --leave-channel 4 -o clean", &["rec.wav", "no channel 4"]);
+}
+
+#[test]
+fn it_names_a_track_that_ends_early_and_tells_two_files_of_one_name_apart() {
+    let folder = TestFolder::new();
+    for (number, repeats, name) in [(0, 3, "a"), (1, 1, "b")] {
+        std::fs::create_dir(folder.path(name)).unwrap();
+        folder.write_audio(
+            &format!("{name}/audio.wav"),
+            Spec::new(RATE, 1),
+            &[microphone(number, RATE).repeat(repeats)],
+        );
+    }
+    let (said, warned) = folder.succeed("debleed a/audio.wav b/audio.wav -o clean");
+    assert!(said.contains("audio-2.wav (from b/audio.wav)") && said.contains("mostly from a/audio.wav"), "{said}");
+    assert!(warned.contains("b/audio.wav: audio has no sound from 0:06 to 0:18"), "{warned}");
+}

@@ -1,6 +1,7 @@
 //! Removing the bleed between the tracks of one recording.
 
 mod converter;
+mod gaps;
 mod outputs;
 #[cfg(feature = "window")]
 mod preview;
@@ -34,6 +35,8 @@ pub struct Input {
     pub clip: Clip,
     /// It helps to clean the others, and is not changed itself.
     pub leave: bool,
+    /// The same for some channels, counted from 0, of a file that comes alone.
+    pub left_channels: Vec<usize>,
 }
 
 impl Input {
@@ -46,7 +49,7 @@ impl Input {
             match inputs.iter_mut().find(|input| same_file(&input.clip.path, &clip.path)) {
                 Some(known) if leave => known.leave = true,
                 Some(_) => bail!(Error::new(&clip.path, "this track is given twice")),
-                None => inputs.push(Self { clip, leave }),
+                None => inputs.push(Self { clip, leave, left_channels: Vec::new() }),
             }
         }
         Ok(inputs)

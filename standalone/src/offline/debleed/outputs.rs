@@ -51,7 +51,7 @@ impl TrackWriter {
                 channels_in_file: track.channels.clone(),
                 channels_in_recording: channels.clone(),
                 offset_left: track.offset,
-                depth: if job.inputs[track.file].leave { 0.0 } else { 1.0 - linear_gain(-job.amount_db) },
+                depth: if track.is_left { 0.0 } else { 1.0 - linear_gain(-job.amount_db) },
                 held: vec![Vec::new(); channels.len()],
                 bleed: channels.clone().map(converter).collect::<Result<_>>()?,
                 writer: paths.get(index).map(|path| Writer::create(path, track.spec, job.encoding)).transpose()?,

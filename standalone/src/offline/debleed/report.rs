@@ -1,8 +1,9 @@
 //! What was done to each track, in words.
 
 use unbraid::debleed::{Finding, Role};
+use unbraid_files::{Error, format_time};
 
-use super::tracks::Tracks;
+use super::tracks::{Track, Tracks};
 use super::{Job, outputs};
 use crate::offline::linear_gain;
 
@@ -16,18 +17,46 @@ pub struct Report {
 }
 
 impl Report {
-    pub(super) fn new(job: &Job, tracks: &Tracks, findings: &[Finding], warnings: Vec<String>) -> Self {
-        let names = tracks.names();
-        let paths = outputs::of(job).stem_paths(&names);
-        let row = |(index, finding): (usize, &Finding)| {
-            let label = paths.get(index).map_or(names[index].clone(), |path| path.display().to_string());
-            match job.inputs[tracks.list[index].file].leave {
-                true => vec![label, "unchanged, as asked".to_owned()],
-                false => vec![label, describe(finding, &names, job.amount_db)],
+    pub(super) fn new(job: &Job, tracks: &Tracks, findings: &[Finding], mut warnings: Vec<String>) -> Self {
+        let (paths, names) = (outputs::of(job).stem_paths(&tracks.names()), distinct_names(job, tracks));
+        let input = |track: &Track| &job.inputs[track.file].clip.path;
+        let mut rows = Vec::new();
+        for (index, (track, finding)) in tracks.list.iter().zip(findings).enumerate() {
+            let mut label = paths.get(index).map_or(names[index].clone(), |path| path.display().to_string());
+            if names[index] != track.name && index < paths.len() {
+                label += &format!(" (from {})", names[index]);
             }
-        };
-        Self { rows: findings.iter().enumerate().map(row).collect(), warnings }
+            let outcome =
+                if track.is_left { "unchanged, as asked".into() } else { describe(finding, &names, job.amount_db) };
+            rows.push(vec![label, outcome]);
+
+            let is_heard = findings.iter().any(|other| other.bleed_from[index] > 0.0);
+            if let Some(gap) = track.gap.seconds(tracks.layout.sample_rate()).filter(|_| is_heard) {
+                let ([start, end], name) = (gap.map(format_time), &track.name);
+                let cause =
+                    format!("{name} has no sound from {start} to {end}, so any bleed of its source stays there");
+                warnings.push(Error::new(input(track), cause).to_string());
+            }
+            if finding.role == Role::Distant && !track.is_left {
+                let flag =
+                    if job.inputs.len() == 1 { format!("--leave-channel {}", index + 1) } else { "--leave".into() };
+                let cause =
+                    format!("{} counts as all bleed; if it is a room microphone or a mix, {flag} keeps it", track.name);
+                warnings.push(Error::new(input(track), cause).to_string());
+            }
+        }
+        Self { rows, warnings }
     }
+}
+
+/// Files with one name go by their paths.
+fn distinct_names(job: &Job, tracks: &Tracks) -> Vec<String> {
+    let name =
+        |track: &Track| match tracks.list.iter().any(|other| other.name == track.name && other.file != track.file) {
+            true => job.inputs[track.file].clip.path.display().to_string(),
+            false => track.name.clone(),
+        };
+    tracks.list.iter().map(name).collect()
 }
 
 /// What has happened to one track, of those called `names`.
@@ -48,8 +77,10 @@ pub fn describe(finding: &Finding, names: &[String], amount_db: f32) -> String {
     };
     match finding.role {
         Role::Silent => format!("{outcome}: it is silent"),
-        Role::Isolated if fall_db < 0.5 => format!("{outcome}: no bleed from the other tracks was found in it"),
-        Role::Distant => format!("{outcome}; it has no source of its own (--leave keeps a room microphone as it is)"),
+        Role::Isolated if fall_db < 0.5 => {
+            format!("{outcome}: no bleed from the other tracks was found in it, or they do not line up")
+        }
+        Role::Distant => format!("{outcome}; it has no source of its own"),
         Role::SharesSource(other) => format!("{outcome}; it has the same source as {}", names[other]),
         _ => outcome,
     }

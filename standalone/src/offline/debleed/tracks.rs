@@ -8,6 +8,7 @@ use unbraid_files::{Error, Reader, Spec};
 
 use super::Input;
 use super::converter::Converter;
+use super::gaps::Gap;
 
 const BLOCK_FRAMES: usize = 8192;
 const DAY_SECONDS: f64 = 86_400.0;
@@ -22,6 +23,9 @@ pub struct Track {
     pub frames: Option<u64>,
     /// The frames of the recording before it starts.
     pub offset: u64,
+    /// It helps to clean the others, and is not changed itself.
+    pub is_left: bool,
+    pub gap: Gap,
 }
 
 struct File {
@@ -41,15 +45,16 @@ pub struct Tracks {
 
 impl Tracks {
     pub fn open(inputs: &[Input]) -> Result<Self> {
-        let open = |input: &Input| Reader::open_region(&input.clip.path, input.clip.region);
+        let open = |input: &Input| input.clip.open();
         let readers: Vec<Reader> = inputs.iter().map(open).collect::<Result<_, _>>()?;
         let rate = readers.iter().map(|reader| reader.spec().sample_rate).max().context("there are no tracks")?;
         let (starts, timing_warning) = start_seconds(&readers);
         let offset = |file: usize| (starts[file] * f64::from(rate)).round() as u64;
-        let list: Vec<Track> = match &readers[..] {
+        let mut list: Vec<Track> = match &readers[..] {
             [alone] => split(alone)?,
             _ => readers.iter().enumerate().map(|(file, reader)| whole(reader, file, offset(file))).collect(),
         };
+        mark_left(&mut list, inputs)?;
         let layout = Layout::new(rate, &list.iter().map(|track| track.channels.len()).collect::<Vec<_>>());
         let layout = layout.map_err(|error| Error::new(&inputs[inputs.len() - 1].clip.path, error))?;
         let file = |(file, reader): (usize, Reader)| {
@@ -87,6 +92,12 @@ impl Tracks {
         }
         let frames = block.iter().map(Vec::len).max().unwrap_or(0);
         block.iter_mut().for_each(|channel| channel.resize(frames, 0.0));
+        let is_silent = |channels: &[Vec<f32>]| channels.iter().flatten().all(|&sample| sample == 0.0);
+        if !is_silent(&block) {
+            for (track, channels) in self.list.iter_mut().zip(self.layout.tracks()) {
+                track.gap.hear(self.frames_read..self.frames_read + frames as u64, is_silent(&block[channels.clone()]));
+            }
+        }
         self.frames_read += frames as u64;
         Ok((frames > 0).then_some(block))
     }
@@ -102,8 +113,28 @@ impl Tracks {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.files.iter().flat_map(|file| file.reader.warnings()).chain(self.timing_warning.clone()).collect()
+        let wide = self.list.iter().filter(|track| track.channels.len() > 2 && !track.is_left).map(|track| {
+            let cause = "among other files, all its channels count as one source; give it alone to clean each";
+            Error::new(self.files[track.file].reader.path(), cause).to_string()
+        });
+        let read = self.files.iter().flat_map(|file| file.reader.warnings());
+        read.chain(self.timing_warning.clone()).chain(wide).collect()
     }
+}
+
+fn mark_left(tracks: &mut [Track], inputs: &[Input]) -> Result<()> {
+    for Input { clip, left_channels, .. } in inputs {
+        if let Some(channel) = left_channels.iter().max() {
+            let refusal = |cause: String| Error::new(&clip.path, cause);
+            ensure!(inputs.len() == 1, refusal("--leave-channel is for a file that comes alone; use --leave".into()));
+            ensure!(*channel < tracks.len(), refusal(format!("it has no channel {}", channel + 1)));
+        }
+    }
+    for track in tracks {
+        let Input { leave, left_channels, .. } = &inputs[track.file];
+        track.is_left = *leave || left_channels.contains(&track.channels.start);
+    }
+    Ok(())
 }
 
 fn title(reader: &Reader) -> String {
@@ -112,7 +143,16 @@ fn title(reader: &Reader) -> String {
 
 fn whole(reader: &Reader, file: usize, offset: u64) -> Track {
     let spec = reader.spec();
-    Track { name: title(reader), file, channels: 0..spec.channels, spec, frames: reader.frames(), offset }
+    Track {
+        name: title(reader),
+        file,
+        channels: 0..spec.channels,
+        spec,
+        frames: reader.frames(),
+        offset,
+        is_left: false,
+        gap: Gap::default(),
+    }
 }
 
 /// A track for each channel.

@@ -241,7 +241,7 @@ mod tests {
         let mut writer = Writer::create(&path, Spec::new(8000, 2), Encoding::Float).unwrap();
         writer.write(&channels).unwrap();
         writer.finish().unwrap().commit().unwrap();
-        let inputs = vec![Input { clip: Clip::whole(path), leave: false }];
+        let inputs = vec![Input { clip: Clip::whole(path), leave: false, left_channels: Vec::new() }];
         let (out, encoding) = (Some(folder.path().to_owned()), Encoding::Float);
         let job = Job { inputs, folder: out, plot: None, encoding, latency: None, amount_db: 12.0, preset: None };
         job.run(&mut |_| ControlFlow::Continue(())).unwrap();
