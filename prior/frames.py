@@ -7,9 +7,9 @@ from scipy import sparse
 
 from engine import CUES, FIELDS, PATCHES, SIDED_CUES
 
-# The rows of `Frames.bands`: two of log odds, the mixture's magnitude, the complex mask that would give the truth, and
+# The rows of `Frames.bands`: two of log odds, the mixture's magnitude, the mask that comes nearest to the truth, and
 # the magnitudes of the truth and of all else over the mixture's.
-QUICK, TUNED, MAGNITUDE, BEST_MASK, BEST_TURN, OWN, OTHER = range(7)
+QUICK, TUNED, MAGNITUDE, BEST_MASK, OWN, OTHER = range(6)
 
 
 @dataclass
@@ -27,13 +27,13 @@ class Frames:
         """`steps` is from the engine, and `spread` is bands x bins."""
         cues, quick, tuned, *parts = np.split(steps, np.cumsum(FIELDS)[:-1], axis=1)
         real, imaginary, own_real, own_imaginary = np.array(parts) / parts[0].std()
-        along, across = own_real * real + own_imaginary * imaginary, own_imaginary * real - own_real * imaginary
-        by_bin = [real**2 + imaginary**2 + 1e-12, own_real**2 + own_imaginary**2, along, across]
-        power, own, along, across = ((spread @ values.T).T for values in by_bin)
+        along = own_real * real + own_imaginary * imaginary
+        by_bin = [real**2 + imaginary**2 + 1e-12, own_real**2 + own_imaginary**2, along]
+        power, own, along = ((spread @ values.T).T for values in by_bin)
         power += 1e-12
-        best, other = np.clip([along / power, across / power], -8, 8), np.maximum(power + own - 2 * along, 0)
-        bands = np.stack([quick, tuned, np.sqrt(power), *best, *np.sqrt(np.minimum([own, other] / power, 64))], axis=1)
-        floor = np.maximum(own - power * (best**2).sum(axis=0), 0).sum(axis=1)
+        best, other = np.clip(along / power, -8, 8), np.maximum(power + own - 2 * along, 0)
+        bands = np.stack([quick, tuned, np.sqrt(power), best, *np.sqrt(np.minimum([own, other] / power, 64))], axis=1)
+        floor = np.maximum(own - power * best**2, 0).sum(axis=1)
         cues = cues.reshape(-1, CUES, PATCHES).swapaxes(1, 2).astype(np.float16, order="C")
         return cls(
             task, not is_voice.all(), bool(is_voice.all()) and len(is_voice) == 2, cues, bands.astype(np.float16), floor
@@ -47,7 +47,7 @@ class Frames:
         """A pair of voices with the other one wanted, so that remembering a mixture is of no use."""
         cues, bands = self.cues.copy(), self.bands.copy()
         cues[..., SIDED_CUES] = -cues[..., SIDED_CUES]
-        for row in (QUICK, TUNED, BEST_TURN):
+        for row in (QUICK, TUNED):
             bands[:, row] = -bands[:, row]
         bands[:, BEST_MASK], bands[:, [OWN, OTHER]] = 1 - bands[:, BEST_MASK], bands[:, [OTHER, OWN]]
         return replace(self, cues=cues, bands=bands)

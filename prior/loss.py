@@ -6,7 +6,8 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from engine import PATCHES
-from frames import BEST_MASK, BEST_TURN, MAGNITUDE, OTHER, OWN, QUICK, TUNED, Frames
+from frames import BEST_MASK, MAGNITUDE, OTHER, OWN, QUICK, TUNED, Frames
+from network import OUTPUTS
 
 
 class Batch:
@@ -17,8 +18,8 @@ class Batch:
         self.cues, bands, floor = (torch.from_numpy(np.stack(field, axis=1)).float() for field in fields)
         self.bands, self.floor = bands.unbind(2), floor.sum(0)
         self.power = self.bands[MAGNITUDE].square()
-        columns = slots % PATCHES * 16 + slots // PATCHES
-        self.columns = torch.from_numpy(np.concatenate([columns + 4 * output for output in range(4)]))
+        columns = slots % PATCHES * OUTPUTS + slots // PATCHES
+        self.columns = torch.from_numpy(np.concatenate([columns + 4 * output for output in range(OUTPUTS // 4)]))
 
     def energies(self) -> Tensor:
         """Of the truth, and of all else."""
@@ -27,18 +28,17 @@ class Batch:
     def plain_error(self) -> Tensor:
         """Of the lesson's own masks."""
         is_tuned = self.bands[TUNED].abs().amax((0, 2), keepdim=True) > 0
-        return self.error(torch.where(is_tuned, self.bands[TUNED], self.bands[QUICK]).sigmoid(), torch.tensor(0))
+        return self.error(torch.where(is_tuned, self.bands[TUNED], self.bands[QUICK]).sigmoid())
 
-    def odds(self, outputs: Tensor) -> tuple[Tensor, Tensor]:
-        """The log odds of the mask, and its imaginary part."""
+    def odds(self, outputs: Tensor) -> Tensor:
+        """The log odds of the mask."""
         by_band = outputs.flatten(2).gather(2, self.columns.expand(*outputs.shape[:2], -1))
-        quick_gain, tuned_gain, offset, turn = by_band.chunk(4, dim=2)
-        return quick_gain * self.bands[QUICK] + tuned_gain * self.bands[TUNED] + 2 * offset, 0.25 * turn
+        quick_gain, tuned_gain, offset = by_band.chunk(3, dim=2)
+        return quick_gain * self.bands[QUICK] + tuned_gain * self.bands[TUNED] + 2 * offset
 
-    def error(self, mask: Tensor, turn: Tensor) -> Tensor:
+    def error(self, mask: Tensor) -> Tensor:
         """Each episode's error in the complex spectrum."""
-        misses = (mask - self.bands[BEST_MASK]).square() + (turn - self.bands[BEST_TURN]).square()
-        return (self.power * misses).sum((0, 2)) + self.floor
+        return (self.power * (mask - self.bands[BEST_MASK]).square()).sum((0, 2)) + self.floor
 
     def cross_entropy(self, odds: Tensor) -> Tensor:
         """Each episode's, against the best real mask, weighted by magnitude."""

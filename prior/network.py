@@ -7,8 +7,8 @@ from engine import CUES, PATCHES
 
 CHANNELS, SQUEEZED, WIDE, BLOCKS = 32, 6, 128, 2
 
-# For each of a patch's four cells: the gains of the quick and the tuned odds, the offset, and the phase's turn.
-OUTPUTS = 16
+# For each of a patch's four cells: the gains of the quick and the tuned odds, and the offset.
+OUTPUTS = 12
 
 
 def normed(x: Tensor) -> Tensor:
@@ -52,7 +52,7 @@ class Prior(nn.Module):
         self.blocks = nn.ModuleList(Block() for _ in range(BLOCKS))
         self.leave = nn.Linear(CHANNELS, OUTPUTS)
         nn.init.zeros_(self.leave.weight)
-        self.leave.bias.data = torch.tensor([0.6, 0.5, 0, 0]).repeat_interleave(4)
+        self.leave.bias.data = torch.tensor([0.6, 0.5, 0]).repeat_interleave(4)
 
     def forward(self, cues: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         """From steps x streams x patches x CUES to OUTPUTS for each. `state` has a row for each stream."""

@@ -26,7 +26,7 @@ SHAPES, SHAPE_SHARES = [(10, 100), (8, 128), (5, 200), (3, 340)], [0.3, 0.4, 0.2
 
 # Making an episode costs more than training on it, so each step makes this many, and draws on the latest `KEPT`.
 EPISODE_FRAMES, MADE, KEPT = 340, 1.2, 2000
-RATE, ADAM_SHARE, DECAY, WARM_UP = 0.005, 0.4, 0.03, 50
+RATE, LATER_RATE, ADAM_SHARE, DECAY, WARM_UP = 0.005, 0.0025, 0.4, 0.03, 50
 SAVE_EVERY = 250
 
 # Every so many recordings of a voice are kept aside, and never trained on.
@@ -40,9 +40,9 @@ def find_gradient(prior: Prior, batch: Batch, has_noise: list[bool], states: Ten
     """Returns the states at the excerpts' ends, and by how many dB each beat its lesson's own masks."""
     with torch.autocast("cpu", enabled=HAS_BFLOAT16):
         outputs, states = prior(batch.cues, states)
-    odds, turn = batch.odds(outputs.float())
+    odds = batch.odds(outputs.float())
     mask, floor = odds.sigmoid(), 1.5e-3 * batch.energies().sum(0)
-    error = batch.error(mask, turn) + floor
+    error = batch.error(mask) + floor
     in_noise = 0.7 * error.log() + 0.4 * (batch.compressed_error(mask) + 0.005).log()
     # Between voices the logarithm alone rewards bold guesses at who is talking, and a few loud cells rule its gradient.
     between_voices = 0.15 * (error + 10 * floor).log() + 7 * batch.cross_entropy(odds)
@@ -53,11 +53,10 @@ def find_gradient(prior: Prior, batch: Batch, has_noise: list[bool], states: Ten
 
 
 @torch.no_grad()
-def gains(prior: Prior, batch: Batch) -> str:
-    """By how many dB the prior beats the lessons' own masks, with the turn of phase and without."""
-    odds, turn = batch.odds(prior(batch.cues, torch.zeros(batch.cues.shape[1], sum(Prior.STATE_SIZES)))[0])
-    falls = (batch.plain_error() / batch.error(odds.sigmoid(), own) for own in (turn, 0 * turn))
-    return "{:.2f} ({:.2f})".format(*(10 * fall.log10().mean() for fall in falls))
+def gain_db(prior: Prior, batch: Batch) -> float:
+    """By how much the prior beats the lessons' own masks."""
+    odds = batch.odds(prior(batch.cues, torch.zeros(batch.cues.shape[1], sum(Prior.STATE_SIZES)))[0])
+    return float(10 * (batch.plain_error() / batch.error(odds.sigmoid())).log10().mean())
 
 
 def main() -> None:
@@ -67,6 +66,7 @@ def main() -> None:
     parser.add_argument("--engine", type=Path, default=Path("target/release/examples/prior-engine"))
     parser.add_argument("--steps", type=int, default=12750)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--start", type=Path, help="an earlier run's checkpoint, to go on from with another seed")
     args = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -100,6 +100,8 @@ def main() -> None:
         first, momenta, weights, moments = torch.load(checkpoint)
         prior.load_state_dict(weights)
         adam.load_state_dict(moments)
+    elif args.start:
+        prior.load_state_dict(torch.load(args.start)[2])
 
     started, states = time.monotonic(), torch.zeros(1, sum(Prior.STATE_SIZES))
     # The mean of the weights since the last checkpoint is steadier than the latest, so that is what is exported.
@@ -114,7 +116,7 @@ def main() -> None:
         states, falls = find_gradient(prior, Batch(parts, slots), [part.has_noise for part in parts], states)
         for part, fall in zip(parts, falls.tolist(), strict=True):
             trained[part.task].append(fall)
-        rate = RATE * min((step + 1) / WARM_UP, 1, (1 - progress) / 0.7)
+        rate = (LATER_RATE if args.start else RATE) * min((step + 1) / WARM_UP, 1, (1 - progress) / 0.7)
         adam.param_groups[0]["lr"] = ADAM_SHARE * rate
         adam.step()
         muon.step(matrices, momenta, rate, DECAY)
@@ -126,7 +128,7 @@ def main() -> None:
             torch.save((step + 1, momenta, prior.state_dict(), adam.state_dict()), checkpoint.with_suffix(".part"))
             checkpoint.with_suffix(".part").replace(checkpoint)
             export(mean, args.work)
-            kept_aside = ", ".join(f"{task} {gains(mean, batch)}" for task, batch in checks.items())
+            kept_aside = ", ".join(f"{task} {gain_db(mean, batch):.2f}" for task, batch in checks.items())
             seen = ", ".join(f"{task} {np.mean(trained.pop(task, [0.0])):.2f}" for task in TASKS)
             print(
                 f"step {step + 1}, {(time.monotonic() - started) / 60:.1f} min. Aside: {kept_aside}. Seen: {seen}",

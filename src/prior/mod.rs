@@ -8,6 +8,5 @@ pub(crate) mod network;
 /// The rows of cells that it reads: 13 cues, then two rows that hold eight conditions, each for every patch.
 pub(crate) const CUE_ROWS: usize = 15;
 
-/// The rows of cells that it writes: the gains of the quick and of the tuned log odds, an offset, and a turn of phase.
-/// The turn gains under 0.01 dB, so only training reads it.
-pub(crate) const OUTPUT_ROWS: usize = 4;
+/// The rows of cells that it writes: the gains of the quick and of the tuned log odds, and an offset.
+pub(crate) const OUTPUT_ROWS: usize = 3;

@@ -99,9 +99,17 @@ impl Scratch {
 }
 
 impl Network {
-    /// The first call allocates.
-    pub(crate) fn embedded() -> &'static Self {
-        static NETWORK: LazyLock<Network> = LazyLock::new(|| Network::read(include_bytes!("weights.safetensors")));
+    /// For sources that are all voices. The first call allocates.
+    pub(crate) fn between_voices() -> &'static Self {
+        static NETWORK: LazyLock<Network> =
+            LazyLock::new(|| Network::read(include_bytes!("weights/between-voices.safetensors")));
+        &NETWORK
+    }
+
+    /// For any others, where those weights would take a voice's own rumble for noise. The first call allocates.
+    pub(crate) fn in_noise() -> &'static Self {
+        static NETWORK: LazyLock<Network> =
+            LazyLock::new(|| Network::read(include_bytes!("weights/in-noise.safetensors")));
         &NETWORK
     }
 
@@ -212,12 +220,17 @@ mod tests {
 
     #[test]
     fn it_gives_the_outputs_that_the_trainer_froze() {
-        let frozen = include_bytes!("frozen-outputs.f32").as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes));
+        check_frozen(Network::between_voices(), include_bytes!("weights/between-voices.f32"));
+        check_frozen(Network::in_noise(), include_bytes!("weights/in-noise.f32"));
+    }
+
+    fn check_frozen(network: &Network, frozen: &[u8]) {
+        let frozen = frozen.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes));
         let cues: Vec<f32> = (0..24 * CUE_ROWS * CELLS).map(|n| (n * n % 1009) as f32 / 504.5 - 1.0).collect();
         on_each_instruction_set(|| {
             let (mut state, mut scratch, mut outputs) = (State::new(), Scratch::new(), vec![0.0; OUTPUT_ROWS * CELLS]);
             for step in cues.chunks(CUE_ROWS * CELLS) {
-                Network::embedded().step(step, &mut state, &mut scratch, &mut outputs, &mut Steps::at_once());
+                network.step(step, &mut state, &mut scratch, &mut outputs, &mut Steps::at_once());
             }
             assert_eq!(frozen.len(), outputs.len());
             for (output, frozen) in outputs.iter().zip(frozen.clone()) {

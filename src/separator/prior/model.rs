@@ -61,8 +61,13 @@ impl PlayablePrior {
             conditions: conditions(model, source, &audible),
             contrast: if model.tuned { [0.0; CELLS] } else { contrast(&spectra, bands, &assignments[source]) },
         };
+        let has_noise = audible.iter().any(|&source| !model.sources[source].has_prior);
         Some(Self {
-            network: prior::network::Network::embedded(),
+            network: if has_noise {
+                prior::network::Network::in_noise()
+            } else {
+                prior::network::Network::between_voices()
+            },
             others: audible.iter().copied().filter(|source| !voices.contains(source)).collect(),
             targets: voices.iter().copied().map(target).collect(),
             amount: model.prior_amount,
