@@ -95,7 +95,7 @@ impl Crosstalk {
     }
 }
 
-fn ratio(decibels: f32) -> f32 {
+pub(super) fn ratio(decibels: f32) -> f32 {
     10f32.powf(decibels / 10.0)
 }
 

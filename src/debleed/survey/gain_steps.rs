@@ -5,7 +5,8 @@
 
 use std::ops::Range;
 
-use super::levels::ranked;
+use super::crosstalk;
+use super::levels::at_share;
 use crate::debleed::frame::{BANDS, SILENCE};
 use crate::signal::kernels::scale;
 
@@ -50,7 +51,7 @@ pub(super) fn undo_gain_steps(tracks: &mut [Vec<Powers>]) -> Vec<GainStep> {
         let near = Vec::from_iter(sounding.iter().map(|track| &track.1[span.clone()]));
         if let Some((index, block, decibels)) = step_near(place - span.start, &near) {
             let ((track, blocks), block) = (&mut sounding[index], span.start + block);
-            scale(blocks[block..].as_flattened_mut(), 10f32.powf(-decibels / 10.0));
+            scale(blocks[block..].as_flattened_mut(), crosstalk::ratio(-decibels));
             steps.push(GainStep { track: *track, block, correction_db: -decibels });
         }
     }
@@ -71,6 +72,9 @@ fn step_near(place: usize, tracks: &[&[Powers]]) -> Option<(usize, usize, f32)> 
     shifts.into_iter().enumerate().find_map(|(track, mut shifts)| {
         let decibels = at_share(shifts.iter().map(|shift| shift.0), 0.5);
         shifts.retain(|shift| (shift.0 - decibels).abs() < SOURCE_TOLERANCE_DB);
+        if 2 * shifts.len() < tracks.len() {
+            return None;
+        }
         let (mut total, mut best) = (0.0, (0.0, 0));
         for block in 0..tracks[0].len() {
             total += shifts.iter().map(|shift| shift.1[block]).sum::<f32>();
@@ -78,7 +82,7 @@ fn step_near(place: usize, tracks: &[&[Powers]]) -> Option<(usize, usize, f32)> 
                 best = (total, block + 1);
             }
         }
-        (2 * shifts.len() >= tracks.len()).then_some((track, best.1, decibels))
+        Some((track, best.1, decibels))
     })
 }
 
@@ -114,12 +118,6 @@ fn shift(pair: [&[Powers]; 2], sides: &[Range<usize>; 2], has_third: bool) -> Op
         let lead = |ratio: &Ratio| (miss(ratio, decibels) - miss(ratio, 0.0)) * f32::from(ratio.size > least_size);
         (decibels, ratios.iter().map(lead).collect())
     })
-}
-
-fn at_share(values: impl Iterator<Item = f32>, share: f32) -> f32 {
-    let values: Vec<f32> = values.collect();
-    let rank = (share * values.len() as f32) as usize;
-    ranked(values, rank)
 }
 
 /// One track's level over another's in a block, and how loud the two are together.

@@ -1,7 +1,6 @@
 //! Each track's level in a few bands, block by block.
 
 use super::Scope;
-use super::gain_steps::{GainStep, undo_gain_steps};
 use crate::debleed::Layout;
 use crate::debleed::frame::{BANDS, SILENCE, power, sum_bands};
 use crate::signal::rows::{Rows, padded};
@@ -81,9 +80,13 @@ impl Levels {
         }
     }
 
-    pub(super) fn undo_gain_steps(&mut self) -> (Vec<GainStep>, usize) {
-        let is_in_order = self.frames / self.frames_per_block == self.blocks[0].len();
-        (if is_in_order { undo_gain_steps(&mut self.blocks) } else { Vec::new() }, self.frames_per_block)
+    /// Each track's blocks, unless they no longer follow one another.
+    pub(super) fn blocks_in_order(&mut self) -> Option<&mut [Vec<[f32; BANDS]>]> {
+        (self.frames / self.frames_per_block == self.blocks[0].len()).then_some(&mut self.blocks)
+    }
+
+    pub(super) fn frames_per_block(&self) -> usize {
+        self.frames_per_block
     }
 
     pub(super) fn seconds(&self) -> f32 {
@@ -124,7 +127,7 @@ impl Cells {
     /// The distance between two quantiles of the blocks' power.
     pub(super) fn range_db(&self, shares: std::ops::Range<f32>) -> f32 {
         let blocks = self.block_powers();
-        let level = |share: f32| ranked(blocks.clone(), (share * blocks.len() as f32) as usize) + SILENCE;
+        let level = |share: f32| at_share(blocks.iter().copied(), share) + SILENCE;
         10.0 * (level(shares.end) / level(shares.start)).log10()
     }
 
@@ -136,6 +139,13 @@ impl Cells {
 /// The value with `rank` others below it, or zero if there is none.
 pub(super) fn ranked(mut values: Vec<f32>, rank: usize) -> f32 {
     if rank < values.len() { *values.select_nth_unstable_by(rank, f32::total_cmp).1 } else { 0.0 }
+}
+
+/// The value with that `share` of them below it, or zero if there is none.
+pub(super) fn at_share(values: impl Iterator<Item = f32>, share: f32) -> f32 {
+    let values: Vec<f32> = values.collect();
+    let rank = (share * values.len() as f32) as usize;
+    ranked(values, rank)
 }
 
 /// The level difference below which lies `share` of the weight. Differences that are not finite do not count.

@@ -55,7 +55,8 @@ impl Surveyor {
 
     /// Evens out the changes of gain in all that it has heard. Also returns the frames in a [`GainStep::block`].
     pub(super) fn undo_gain_steps(&mut self) -> (Vec<GainStep>, usize) {
-        self.levels.undo_gain_steps()
+        let steps = self.levels.blocks_in_order().map(gain_steps::undo_gain_steps);
+        (steps.unwrap_or_default(), self.levels.frames_per_block())
     }
 
     /// What the last [`update`](Self::update) found.

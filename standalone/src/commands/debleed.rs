@@ -72,7 +72,9 @@ pub fn run(args: &Args) -> Result<()> {
 fn spare_single_tracks(inputs: &mut [Input]) {
     let is_single =
         |input: &Input| input.clip.track.is_some() && Clip { track: Some(2), ..input.clip.clone() }.open().is_err();
-    if !inputs.iter().all(is_single) {
-        inputs.iter_mut().filter(|input| is_single(input)).for_each(|input| input.clip.track = None);
+    let count = inputs.len();
+    let singles = Vec::from_iter(inputs.iter_mut().filter(|input| is_single(input)));
+    if singles.len() < count {
+        singles.into_iter().for_each(|input| input.clip.track = None);
     }
 }
