@@ -5,6 +5,8 @@ TEST_PACKAGES=(
     python3 python3-venv
     # Reference encoders and decoders
     ffmpeg flac
+    # Real speech and drums, for the tests of quality
+    asterisk-core-sounds-{en,fr,it,ru}-g722 alsa-utils hydrogen-drumkits
     # Live audio without a sound card
     jackd2 pulseaudio pulseaudio-utils libasound2-plugins
     # Windows without a display

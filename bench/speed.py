@@ -120,9 +120,13 @@ def measure(unbraid: Path, folder: Path, has_hour: bool) -> None:
     talk = np.where(np.arange(60 * RATE) // (3 * RATE) % 2, talker(0, 60, 2), talker(1, 60, 2))
     jobs: dict[str, tuple[float, list[object]]] = {
         "four instruments in stereo, taught in place": (60, separate("placed", band)),
-        "the same, while their places are searched for": (12, separate("unplaced", band[: 12 * RATE])),
+        "the same, while their positions are searched for": (12, separate("unplaced", band[: 12 * RATE])),
         "two voices in mono, in a first minute of self-teaching": (60, separate("talk", talk)),
         "the same with `--no-adapt`": (60, [*separate("talk", talk), "--no-adapt"]),
+        "the voice cleaner": (
+            60,
+            [unbraid, "separate", folder / "talk.wav", "-p", "voice-noise", "-o", folder / "stems"],
+        ),
     }
     beside_peer(jobs)
     if has_hour:

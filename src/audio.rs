@@ -90,6 +90,6 @@ impl Format {
 /// The sample itself, or silence if it is not a number or too large to be audio. The limit lets
 /// through float files that were scaled like 32-bit integers.
 #[inline(always)]
-pub(crate) fn playable(sample: f32) -> f32 {
+pub(crate) fn sanitised(sample: f32) -> f32 {
     if sample.abs() <= 4.3e9 { sample } else { 0.0 }
 }

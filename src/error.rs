@@ -1,6 +1,6 @@
 //! What can go wrong, and how long work reports.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, RangeInclusive};
 
 use crate::{MAX_CHANNELS, MAX_SOURCES, MIN_SOURCES, SAMPLE_RATES};
 
@@ -52,7 +52,68 @@ pub enum Error {
         /// How many were sought.
         talkers: usize,
     },
+    /// An example was too short to learn from.
+    #[error("the example was too short to learn from; play the sound for several seconds")]
+    ShortExample,
+    /// A recording in which sources were to be found holds no sound.
+    #[error("the recording is silent, so there are no sources to find")]
+    SilentRecording,
+    /// A lesson has no example, or a chain that is to separate has no model.
+    #[error("no source has been taught")]
+    NothingTaught,
+    /// The change must wait until a capture or a lesson has ended.
+    #[error("finish or cancel the lesson first")]
+    LessonInProgress,
+    /// The worker thread has crashed. The last model plays on.
+    #[error("the worker has failed, so nothing can be taught; save and reopen")]
+    WorkerFailed,
+    /// The system refused a thread, for this reason.
+    #[error("a thread could not be started: {0}")]
+    NoThread(String),
+    /// Bleed was to be removed from a single track.
+    #[error("removing bleed takes at least two microphones")]
+    TooFewMicrophones,
+    /// More channels than [`MAX_MICROPHONES`](crate::debleed::MAX_MICROPHONES) were to be cleaned together.
+    #[error("there are {0} channels; the limit is {limit}", limit = crate::debleed::MAX_MICROPHONES)]
+    TooManyMicrophones(usize),
+    /// The preset has no source with this index.
+    #[error("there is no source {}", .0.saturating_add(1))]
+    NoSuchSource(usize),
+    /// The preset has no basis with this index.
+    #[error("there is no basis {}", .0.saturating_add(1))]
+    NoSuchBasis(usize),
+    /// The channels of some audio differ in length.
+    #[error("the channels differ in length")]
+    UnevenChannels,
+    /// A word names none of the choices, such as a latency or a method.
+    #[error("there is no {what} named \"{name}\"; the choices are {}", known.join(", "))]
+    #[non_exhaustive]
+    UnknownChoice {
+        /// What was being chosen.
+        what: &'static str,
+        /// The word that was given.
+        name: String,
+        /// The words that exist.
+        known: Vec<&'static str>,
+    },
+    /// A number lies outside its limits.
+    #[error("{what} is {value}; the limit is {} to {}", limits.start(), limits.end())]
+    #[non_exhaustive]
+    OutOfRange {
+        /// What the number is.
+        what: &'static str,
+        /// The number that was given.
+        value: f32,
+        /// What it may be.
+        limits: RangeInclusive<f32>,
+    },
     /// Any other argument that cannot be used, with the reason.
     #[error("{0}")]
     Invalid(String),
+}
+
+impl Error {
+    pub(crate) fn out_of_range(what: &'static str, value: f32, limits: RangeInclusive<f32>) -> Self {
+        Self::OutOfRange { what, value, limits }
+    }
 }

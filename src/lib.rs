@@ -4,16 +4,19 @@
 mod adapt;
 mod audio;
 pub mod blind;
+pub mod chain;
 pub mod debleed;
 mod engine;
 mod error;
-pub mod factorise;
+mod hops;
 mod job;
 mod learn;
 pub mod measure;
 mod model;
+mod neural;
 pub mod offline;
 pub mod onsets;
+mod papers;
 mod presence;
 mod prior;
 #[doc(hidden)]
@@ -22,6 +25,7 @@ mod separator;
 mod settings;
 mod signal;
 mod spatial;
+mod voice;
 
 pub use audio::{Audio, Format, MAX_CHANNELS, SAMPLE_RATES};
 pub use engine::{Activity, Chunk, Column, Controller, Edit, Engine, Meters, Pace, Status, Tuning, WorkerHealth};
@@ -30,6 +34,7 @@ pub use learn::{Example, Learned, Lesson};
 pub use model::Preset;
 pub use model::source::{Source, SourceKind};
 pub use model::spatial::Position;
+pub use papers::factorise;
 pub use settings::{Latency, Method, Settings, Synthesis, Training};
 
 /// The fewest sources that a preset has.

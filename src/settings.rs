@@ -32,7 +32,7 @@ macro_rules! named_choice {
             fn from_str(text: &str) -> Result<Self, Error> {
                 let found = Self::ALL.iter().find(|choice| choice.name().eq_ignore_ascii_case(text.trim()));
                 found.copied().ok_or_else(|| {
-                    Error::Invalid(format!("there is no {} named \"{text}\"; the choices are {}", $what, [$($text),*].join(", ")))
+                    Error::UnknownChoice { what: $what, name: text.to_owned(), known: vec![$($text),*] }
                 })
             }
         }

@@ -1,4 +1,4 @@
-//! The word under a strip for how well its source separates.
+//! The words under a strip for what its source's separation is good for.
 
 use unbraid::Preset;
 
@@ -6,36 +6,22 @@ use unbraid::Preset;
 pub(crate) fn measured(quality_db: f32, seconds: f32, preset: &Preset) -> (String, String) {
     let sources = preset.sources().iter().filter(|source| source.quality_db().is_some()).count();
     let gain = above_chance(quality_db, sources);
-    let advice = match word(gain) {
-        "Poor" if seconds < 20.0 => "\nTeach it more, up to 30 s, from stretches in which nothing else sounds.",
-        "Poor" => "\nIts example may hold another source too. If they really sound alike, record them from two places.",
-        _ => "",
+    let (text, advice) = match gain {
+        9.0.. => ("Fit to solo", "It can be soloed or muted."),
+        4.0.. => ("Fit to rebalance", "Move its fader by 6 to 12 dB. Alone, it will have traces of the others."),
+        1.5.. => ("Small moves only", "Move its fader by a few dB, or teach it more."),
+        _ if seconds < 20.0 => ("Teach it more", "Teach it up to 30 s, from stretches in which nothing else sounds."),
+        _ => (
+            "Too like another",
+            "Its example may hold another source too. If they sound alike, record them from two places.",
+        ),
     };
-    let hint = format!(
-        "Taught from {seconds:.0} s. On mixes of audio that was held back, it is {gain:.1} dB cleaner than by chance.{advice}"
+    let figure = format!(
+        "Taught from {seconds:.0} s. On mixes of audio that was held back, it is {gain:.1} dB cleaner than by chance."
     );
-    (format!("{} · {gain:.0} dB", word(gain)), hint)
+    (text.to_owned(), format!("{advice}\n{figure}"))
 }
 
 fn above_chance(quality_db: f32, sources: usize) -> f32 {
     (quality_db - 10.0 * (sources.max(1) as f32).log10()).max(0.0)
-}
-
-fn word(gain_db: f32) -> &'static str {
-    match gain_db {
-        9.0.. => "Clean",
-        4.0.. => "Good",
-        1.5.. => "Fair",
-        _ => "Poor",
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_same_figure_is_good_for_two_sources_and_poor_for_six() {
-        assert_eq!([2, 6].map(|sources| word(above_chance(7.8, sources))), ["Good", "Poor"]);
-    }
 }

@@ -1,5 +1,6 @@
 //! The values that a host can automate, and the way the editor changes them.
 
+use unbraid::chain::{Debleed, Setup, Stem};
 use unbraid::{MAX_SOURCES, Settings};
 
 use crate::gain;
@@ -20,22 +21,27 @@ pub enum Control {
     Method,
     Bypass,
     Debleed,
+    Denoise,
+    Separate,
+    Bleed,
+    Noise,
+    Reverb,
 }
 
-/// Whether the bleed between microphones is removed, in place of separating with the model.
+/// Whether the model separates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Debleed {
-    /// The model separates the input.
+pub enum Separate {
+    /// Removing bleed takes the separator's place, and then the first two faders are the own sources and the bleed.
     #[default]
+    UnlessDebleed,
+    /// After the other stages.
+    On,
+    /// The first fader is for all that the other stages leave.
     Off,
-    /// The input is one source's, and each channel of the sidechain is another's microphone.
-    Sidechain,
-    /// Each channel of the input is a microphone.
-    Channels,
 }
 
 /// Everything that the editor sets, other than the model.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Controls {
     /// Each source's fader; may be negative infinity.
     pub gains_db: [f32; MAX_SOURCES],
@@ -51,39 +57,109 @@ pub struct Controls {
     pub learn_from_sidechain: bool,
     /// Whether the input passes unchanged.
     pub bypass: bool,
-    /// While it is on, the first two faders are the own sources and the bleed.
+    /// Whether the bleed between microphones is removed.
     pub debleed: Debleed,
+    /// Whether the noise and the reverb are taken from the voices.
+    pub denoise: bool,
+    /// Whether the model separates.
+    pub separate: Separate,
+    /// The level of the bleed, unless it has the second fader.
+    pub bleed_db: f32,
+    /// The level of the noise.
+    pub noise_db: f32,
+    /// The level of the voices' reverb.
+    pub reverb_db: f32,
     /// The engine's settings.
     pub settings: Settings,
 }
 
-impl Controls {
-    /// Turning it on or off resets the faders, which then stand for other sources. The bleed starts silent.
-    pub fn switch_debleed(&mut self, debleed: Debleed) {
-        if (debleed == Debleed::Off) != (self.debleed == Debleed::Off) {
-            (self.gains_db, self.mutes, self.solos, self.learn) = Default::default();
-            self.gains_db[1] = if debleed == Debleed::Off { 0.0 } else { f32::NEG_INFINITY };
+impl Default for Controls {
+    fn default() -> Self {
+        Self {
+            gains_db: Default::default(),
+            mutes: Default::default(),
+            solos: Default::default(),
+            output_db: 0.0,
+            learn: None,
+            learn_from_sidechain: false,
+            bypass: false,
+            debleed: Debleed::Off,
+            denoise: false,
+            separate: Separate::UnlessDebleed,
+            bleed_db: f32::NEG_INFINITY,
+            noise_db: f32::NEG_INFINITY,
+            reverb_db: 0.0,
+            settings: Settings::default(),
         }
-        self.debleed = debleed;
+    }
+}
+
+impl Controls {
+    /// Whether the model separates.
+    pub fn separates(&self) -> bool {
+        self.separate != Separate::Off && !self.has_bleed_on_second_fader()
     }
 
-    /// The gains to give the engine, with mutes, solos, the output level and bypass folded in.
-    pub fn linear_gains(&self, source_count: usize) -> [f32; MAX_SOURCES] {
-        std::array::from_fn(|source| {
-            if self.bypass {
-                1.0
-            } else if self.is_silenced(source, source_count) {
-                0.0
-            } else {
-                gain::to_linear(self.gains_db[source]) * gain::to_linear(self.output_db)
-            }
+    pub(crate) fn has_bleed_on_second_fader(&self) -> bool {
+        self.separate == Separate::UnlessDebleed && self.debleed != Debleed::Off
+    }
+
+    /// The stem that each fader stands for, with a model of `source_count` sources.
+    pub fn faders(&self, source_count: usize) -> [Option<Stem>; MAX_SOURCES] {
+        let sources = if self.separates() { source_count } else { 1 };
+        std::array::from_fn(|fader| match fader {
+            1 if self.has_bleed_on_second_fader() => Some(Stem::Bleed),
+            _ => (fader < sources).then_some(Stem::Source(fader)),
         })
     }
 
-    pub(crate) fn is_silenced(&self, source: usize, source_count: usize) -> bool {
-        // A solo left on a slot with no source must not silence everything.
-        let any_solo = self.solos.iter().take(source_count).any(|&solo| solo);
-        self.mutes[source] || (any_solo && !self.solos[source])
+    /// Resets the faders if they come to stand for other stems. The bleed starts silent.
+    pub fn switch_debleed(&mut self, debleed: Debleed) {
+        let before = self.has_bleed_on_second_fader();
+        self.debleed = debleed;
+        if before != self.has_bleed_on_second_fader() {
+            (self.gains_db, self.mutes, self.solos, self.learn) = Default::default();
+            self.gains_db[1] = if before { 0.0 } else { f32::NEG_INFINITY };
+        }
+    }
+
+    /// Makes the separator independent of Debleed. The bleed keeps its level, on its own fader.
+    pub(crate) fn switch_separation(&mut self, is_on: bool) {
+        if self.has_bleed_on_second_fader() {
+            self.bleed_db = if self.mutes[1] { f32::NEG_INFINITY } else { self.gains_db[1] };
+            (self.gains_db[1], self.mutes[1], self.solos[1]) = Default::default();
+        }
+        self.separate = if is_on { Separate::On } else { Separate::Off };
+        self.learn.take_if(|_| !is_on);
+    }
+
+    /// What to give the chain, with mutes, solos, the output level and bypass folded into its gains.
+    pub fn setup(&self, source_count: usize) -> Setup {
+        let mut setup = Setup::default();
+        (setup.debleed, setup.denoise, setup.separate) = (self.debleed, self.denoise, self.separates());
+        (setup.settings, setup.capture) = (self.settings, self.learn);
+        setup.captures_sidechain = self.learn_from_sidechain;
+
+        let level = |db: f32, is_silenced: bool| match (self.bypass, is_silenced) {
+            (true, _) => 1.0,
+            (_, true) => 0.0,
+            _ => gain::to_linear(db) * gain::to_linear(self.output_db),
+        };
+        let (gains, any_solo) = (&mut setup.gains, self.has_solo(source_count));
+        gains.sources = std::array::from_fn(|fader| level(self.gains_db[fader], self.is_silenced(fader, source_count)));
+        gains.bleed = if self.has_bleed_on_second_fader() { gains.sources[1] } else { level(self.bleed_db, any_solo) };
+        gains.noise = level(self.noise_db, any_solo);
+        gains.reverb = if self.bypass { 1.0 } else { gain::to_linear(self.reverb_db) };
+        setup
+    }
+
+    /// A solo left on a fader with no stem must not silence everything.
+    fn has_solo(&self, source_count: usize) -> bool {
+        self.faders(source_count).iter().zip(self.solos).any(|(stem, solo)| stem.is_some() && solo)
+    }
+
+    pub(crate) fn is_silenced(&self, fader: usize, source_count: usize) -> bool {
+        self.mutes[fader] || (self.has_solo(source_count) && !self.solos[fader])
     }
 }
 
@@ -103,6 +179,11 @@ pub trait Parameters {
 
     /// Whether there is a sidechain to learn from.
     fn has_sidechain(&self) -> bool {
+        false
+    }
+
+    /// Whether the user may switch the separator by itself. Otherwise it runs unless bleed is being removed.
+    fn can_switch_separation(&self) -> bool {
         false
     }
 }

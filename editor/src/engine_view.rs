@@ -3,9 +3,11 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
+use unbraid::chain::{Handle, Stem};
 use unbraid::{Activity, Controller, Edit, Error, MAX_SOURCES, Meters, Preset, Status};
 
 use crate::Control;
+use crate::microphones::Microphones;
 use crate::setter::{ControlSetter, Mix};
 
 const NOTICE_TIME: Duration = Duration::from_secs(10);
@@ -22,30 +24,44 @@ pub(crate) struct Notice {
 
 pub(crate) struct EngineView {
     pub controller: Controller,
+    pub chain: Handle,
+    /// Set while bleed is being removed.
+    pub microphones: Option<Microphones>,
+    /// Why it cannot be, though it is switched on.
+    pub microphone_error: Option<String>,
+    pub microphone_names: Vec<String>,
     /// The taught model with what has adapted since.
     pub preset: Preset,
     pub status: Status,
     pub meters: Meters,
     pub notice: Option<Notice>,
-    pub has_heard_input: bool,
+    pub has_input: bool,
+    pub has_had_input: bool,
     /// The length of the stretch that the app has selected, and the source that is to learn from it.
     pub selection: Option<(f64, Option<usize>)>,
     read_at: Instant,
-    /// When the engine was last seen to have played.
+    /// When the chain was last seen to have played, and how much it had played by then.
+    played_frames: u64,
     played_at: Instant,
     /// The faders of sources that have gone, by name, for when undo brings them back.
     removed_mixes: HashMap<String, Mix>,
 }
 
 impl EngineView {
-    pub fn new(controller: Controller) -> Self {
+    pub fn new(controller: Controller, chain: Handle) -> Self {
         let mut engine = Self {
             status: controller.status(),
             preset: controller.adapted(),
             meters: controller.meters(),
             controller,
+            played_frames: chain.played_frames(),
+            chain,
+            microphones: None,
+            microphone_error: None,
+            microphone_names: Vec::new(),
             notice: None,
-            has_heard_input: false,
+            has_input: false,
+            has_had_input: false,
             selection: None,
             read_at: Instant::now(),
             played_at: Instant::now(),
@@ -59,13 +75,18 @@ impl EngineView {
 
     pub fn refresh(&mut self, setter: &mut ControlSetter) {
         let before = std::mem::replace(&mut self.status, self.controller.status());
-        // The load is timed afresh in every hop, so it moves even when the levels are steady.
-        if before.cpu_load != self.status.cpu_load {
+        if std::mem::replace(&mut self.played_frames, self.chain.played_frames()) != self.played_frames {
             self.played_at = Instant::now();
         }
         let is_playing = self.played_at.elapsed() < STOPPED_AFTER;
-        self.meters = if is_playing { self.controller.meters() } else { Meters::default() };
-        self.has_heard_input |= self.hears_input();
+        self.meters =
+            if is_playing && setter.values.separates() { self.controller.meters() } else { Meters::default() };
+        let peaks = [Stem::Source(0), Stem::Bleed, Stem::Noise].map(|stem| self.chain.peak(stem));
+        self.has_input = is_playing && peaks.into_iter().fold(self.meters.input, f32::max) > 1e-5;
+        self.has_had_input |= self.has_input;
+        let microphones = Microphones::of(&self.chain, setter.values.debleed, &self.microphone_names).transpose();
+        self.microphone_error = microphones.as_ref().err().cloned();
+        self.microphones = microphones.ok().flatten();
         if before.revision != self.status.revision || self.read_at.elapsed() > ADAPTED_INTERVAL {
             self.read_preset();
         }
@@ -88,10 +109,6 @@ impl EngineView {
     fn read_preset(&mut self) {
         self.preset = self.controller.adapted();
         self.read_at = Instant::now();
-    }
-
-    pub fn hears_input(&self) -> bool {
-        self.meters.input > 1e-5
     }
 
     pub fn name(&self, source: usize) -> &str {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use egui::epaint::text::VariationCoords;
 use egui::{Context, FontData, FontDefinitions, FontFamily, FontTweak};
-use unbraid::Preset;
 
 /// The family of the semibold weight.
 pub(crate) const STRONG: &str = "strong";
@@ -30,10 +29,10 @@ pub(crate) struct SystemFonts {
 }
 
 impl SystemFonts {
-    pub fn cover(&mut self, context: &Context, preset: &Preset) {
+    pub fn cover<'a>(&mut self, context: &Context, names: impl Iterator<Item = &'a str>) {
         // Inter covers Latin, Greek and Cyrillic.
         const END_OF_CYRILLIC: char = '\u{52f}';
-        let mut letters = preset.sources().iter().flat_map(|source| source.name().chars());
+        let mut letters = names.flat_map(str::chars);
         if !self.loaded && letters.any(|letter| letter > END_OF_CYRILLIC) {
             context.add_font_provider(Arc::new(egui_system_font_provider::SystemFontProvider::new()));
             self.loaded = true;

@@ -17,17 +17,17 @@ pub(crate) fn ui(ui: &mut Ui, area: Rect, engine: &EngineView, controls: &Contro
     let is_untaught = sources.iter().all(|source| source.kind() != SourceKind::Taught);
     if let Some(warning) = warning {
         let below = area.with_min_y(banner(ui, area, warning, theme::DANGER).bottom());
-        if is_untaught && !engine.has_heard_input {
+        if is_untaught && !engine.has_had_input {
             first_steps(ui, below);
         }
     } else if let Some(source) = controls.learn {
-        let place = if controls.learn_from_sidechain { " on the sidechain" } else { "" };
+        let input = if controls.learn_from_sidechain { " on the sidechain" } else { "" };
         let name = if engine.preset.is_ready_made() { "the sound" } else { engine.name(source) };
-        banner(ui, area, &format!("Play {name} alone{place}, then press Stop."), theme::TEXT);
+        banner(ui, area, &format!("Play {name} alone{input}, then press Stop."), theme::TEXT);
     } else if !matches!(engine.status.activity, Activity::Idle) {
     } else if let Some(empty) = sources.iter().find(|source| source.kind() == SourceKind::Empty) {
         banner(ui, area, &format!("Play {} alone, and press its Learn button.", empty.name()), theme::TEXT);
-    } else if is_untaught && engine.has_heard_input {
+    } else if is_untaught && engine.has_had_input {
         banner(ui, area, "Pull a fader, or teach your own sounds: play one alone and press Learn.", theme::TEXT);
     } else if is_untaught {
         first_steps(ui, area);

@@ -8,19 +8,25 @@ use crate::engine_view::EngineView;
 use crate::icons::{self, Icon};
 use crate::setter::ControlSetter;
 use crate::widgets::{self, Button};
-use crate::{Control, Debleed, EXAMPLES_NOTICE, debleed, fader, gain, theme};
+use crate::{Control, EXAMPLES_NOTICE, fader, gain, stage_bar, theme};
 
 const LISTEN_SECONDS: [usize; 3] = [10, 20, 40];
 
 pub(crate) struct Header {
     pub has_undo_keys: bool,
+    pub has_file: bool,
     discover_sources: usize,
     discover_seconds: usize,
 }
 
 impl Default for Header {
     fn default() -> Self {
-        Self { has_undo_keys: false, discover_sources: MIN_SOURCES, discover_seconds: LISTEN_SECONDS[1] }
+        Self {
+            has_undo_keys: false,
+            has_file: false,
+            discover_sources: MIN_SOURCES,
+            discover_seconds: LISTEN_SECONDS[1],
+        }
     }
 }
 
@@ -39,12 +45,18 @@ impl Header {
 
         let left = &mut widgets::row(ui, "header left", rect.with_min_x(rect.left() + 140.0));
         presets(left, engine, setter, dialogs);
-        if setter.values.debleed == Debleed::Off {
-            self.discover(left, engine);
+        if setter.values.separates() {
+            if !self.has_file {
+                self.discover(left, engine);
+            }
             left.add_space(8.0);
             self.undo_and_redo(left, engine, setter);
-        } else if Button::new("Back to your sources").show(left).on_hover_text("Stop removing bleed.").clicked() {
-            debleed::switch(setter, Debleed::Off);
+        } else if Button::new("Back to your sources")
+            .show(left)
+            .on_hover_text("Separate with the model again.")
+            .clicked()
+        {
+            stage_bar::show_sources(setter);
         }
         output(&mut widgets::row_from_right(ui, "header right", rect), setter);
     }
@@ -128,13 +140,13 @@ fn presets(ui: &mut Ui, engine: &mut EngineView, setter: &mut ControlSetter, dia
             if ui.button(name).on_hover_text(about).clicked()
                 && let Some(preset) = Preset::factory(name)
             {
-                debleed::switch(setter, Debleed::Off);
+                stage_bar::show_sources(setter);
                 engine.rearrange(setter, Edit::Replace(preset));
                 engine.notify(format!("Loaded {name}."));
             }
         }
-        debleed::preset_buttons(ui, setter);
-        if setter.values.debleed != Debleed::Off {
+        stage_bar::preset_buttons(ui, setter);
+        if !setter.values.separates() {
             return;
         }
         ui.separator();

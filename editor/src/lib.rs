@@ -4,8 +4,8 @@
 
 mod badge;
 mod bases;
+mod bleed_matrix;
 mod controls;
-mod debleed;
 mod dialogs;
 mod engine_view;
 mod fader;
@@ -14,21 +14,24 @@ pub mod gain;
 mod guide;
 mod header;
 mod icons;
+mod microphones;
 mod mixer;
 mod positions;
 mod setter;
 mod settings_bar;
 mod spectrogram;
+mod stage_bar;
 mod status_line;
 mod strip;
 pub mod theme;
+mod unseparated;
 mod widgets;
 
 use egui::{Rect, Ui, pos2, vec2};
+use unbraid::chain::Handle;
 use unbraid::{Activity, Controller};
 
-pub use controls::{Control, Controls, Debleed, Parameters};
-pub use debleed::{DEBLEED_SOURCES, Microphones};
+pub use controls::{Control, Controls, Parameters, Separate};
 use engine_view::EngineView;
 use setter::ControlSetter;
 
@@ -43,6 +46,15 @@ pub const EXAMPLES_NOTICE: &str =
 
 const GAP: f32 = 8.0;
 
+/// How the editor shares the app's window with a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FileView {
+    /// The file's lane takes the place of the model's views.
+    Folded,
+    /// The lane is above the whole editor.
+    Unfolded,
+}
+
 /// One open editor. It owns textures, so make a new one for each [`egui::Context`].
 pub struct Editor {
     engine: EngineView,
@@ -51,21 +63,23 @@ pub struct Editor {
     bases: bases::Bases,
     dialogs: dialogs::Dialogs,
     warning: Option<String>,
-    microphones: Option<Microphones>,
+    is_folded: bool,
+    free_area: Option<Rect>,
     system_fonts: fonts::SystemFonts,
 }
 
 impl Editor {
-    /// An editor of the model that `controller` holds. Call [`theme::apply`] before drawing it.
-    pub fn new(controller: Controller) -> Self {
+    /// An editor of the model that `controller` holds, and of the chain that plays it. Call [`theme::apply`] before drawing it.
+    pub fn new(controller: Controller, chain: Handle) -> Self {
         Self {
-            engine: EngineView::new(controller),
+            engine: EngineView::new(controller, chain),
             header: header::Header::default(),
             spectrogram: spectrogram::Spectrogram::default(),
             bases: bases::Bases::default(),
             dialogs: dialogs::Dialogs::default(),
             warning: None,
-            microphones: None,
+            is_folded: false,
+            free_area: None,
             system_fonts: fonts::SystemFonts::default(),
         }
     }
@@ -86,9 +100,24 @@ impl Editor {
         self.warning = warning;
     }
 
-    /// Gives it the microphones to show while [`Controls::debleed`] is on.
-    pub fn set_microphones(&mut self, microphones: Option<Microphones>) {
-        self.microphones = microphones;
+    /// Names the tracks whose bleed is removed, which are otherwise numbered.
+    pub fn set_microphone_names(&mut self, names: Vec<String>) {
+        self.engine.microphone_names = names;
+    }
+
+    /// With a file open the app finds its sources, so Discover is left out.
+    pub fn set_file_view(&mut self, view: Option<FileView>) {
+        (self.header.has_file, self.is_folded) = (view.is_some(), view == Some(FileView::Folded));
+    }
+
+    /// What the last repaint left for the app to draw in, if it was [folded](FileView::Folded).
+    pub fn free_area(&self) -> Option<Rect> {
+        self.free_area
+    }
+
+    /// Loads the system's fonts, if these names need them.
+    pub fn load_fonts_for<'a>(&mut self, context: &egui::Context, names: impl Iterator<Item = &'a str>) {
+        self.system_fonts.cover(context, names);
     }
 
     /// While a stretch of so many seconds is selected, Learn captures nothing, and gives [`Self::take_lesson`].
@@ -107,32 +136,40 @@ impl Editor {
         let engine = &mut self.engine;
         engine.refresh(setter);
         self.dialogs.collect(engine, setter);
-        self.system_fonts.cover(ui.ctx(), &engine.preset);
+        self.system_fonts.cover(ui.ctx(), engine.preset.sources().iter().map(|source| source.name()));
 
         let whole = ui.available_rect_before_wrap();
         ui.painter().rect_filled(whole, 0.0, theme::BACKGROUND);
         let areas = Areas::new(whole, engine.preset.sources().len());
         self.header.ui(ui, areas.header, engine, setter, &mut self.dialogs);
-        if setter.values.debleed != Debleed::Off {
-            let page = debleed::Page {
-                body: areas.mixer.union(areas.positions),
-                settings: areas.settings,
-                status: areas.status,
-            };
-            page.ui(ui, self.microphones.as_ref(), engine, setter, self.warning.as_deref());
-            ui.advance_cursor_after_rect(whole);
-            return ui.ctx().request_repaint_after_secs(1.0 / 30.0);
+        stage_bar::ui(ui, areas.stages, engine, setter);
+        let warning = self.warning.clone().or(engine.microphone_error.clone());
+        self.free_area = None;
+        if self.is_folded {
+            let body = areas.mixer.union(areas.settings);
+            let count = engine.preset.sources().len();
+            let (left, free) =
+                split_columns(body, if setter.values.separates() { mixer::width(0.0, count) + 24.0 } else { 0.0 });
+            if setter.values.separates() {
+                mixer::ui(ui, left, engine, setter, &mut self.dialogs);
+            }
+            self.free_area = Some(free);
+        } else if setter.values.separates() {
+            mixer::ui(ui, areas.mixer, engine, setter, &mut self.dialogs);
+            self.spectrogram.ui(ui, areas.spectrogram, engine);
+            guide::ui(ui, areas.spectrogram, engine, &setter.values, warning.as_deref());
+            self.bases.ui(ui, areas.bases, engine);
+            positions::ui(ui, areas.positions, engine, setter);
+        } else {
+            unseparated::ui(ui, areas.mixer.union(areas.positions), engine, setter, warning.as_deref());
         }
-        mixer::ui(ui, areas.mixer, engine, setter, &mut self.dialogs);
-        self.spectrogram.ui(ui, areas.spectrogram, engine);
-        guide::ui(ui, areas.spectrogram, engine, &setter.values, self.warning.as_deref());
-        self.bases.ui(ui, areas.bases, engine);
-        positions::ui(ui, areas.positions, engine, setter);
-        settings_bar::ui(ui, areas.settings, setter);
-        status_line::ui(ui, areas.status, engine);
+        if !self.is_folded {
+            settings_bar::ui(ui, areas.settings, setter);
+        }
+        status_line::ui(ui, areas.status, engine, &setter.values);
         ui.advance_cursor_after_rect(whole);
 
-        let is_moving = engine.hears_input() || !matches!(engine.status.activity, Activity::Idle);
+        let is_moving = engine.has_input || !matches!(engine.status.activity, Activity::Idle);
         ui.ctx().request_repaint_after_secs(if is_moving { 1.0 / 30.0 } else { 0.08 });
     }
 }
@@ -140,6 +177,7 @@ impl Editor {
 /// Where each part of the editor goes.
 struct Areas {
     header: Rect,
+    stages: Rect,
     mixer: Rect,
     spectrogram: Rect,
     bases: Rect,
@@ -152,6 +190,8 @@ impl Areas {
     fn new(whole: Rect, sources: usize) -> Self {
         let inner = whole.shrink2(vec2(12.0, 0.0));
         let (header, rest) = inner.split_top_bottom_at_y(inner.top() + 48.0);
+        let (stages, rest) = rest.split_top_bottom_at_y(rest.top() + 36.0);
+        let rest = rest.with_min_y(rest.top() + GAP);
         let (rest, status) = rest.split_top_bottom_at_y(rest.bottom() - 28.0);
         let (body, settings) = rest.split_top_bottom_at_y(rest.bottom() - 42.0);
         let body = body.with_max_y(body.bottom() - GAP);
@@ -161,7 +201,7 @@ impl Areas {
         let (mixer, spectrogram) = split_columns(upper, mixer::width(upper.width(), sources));
         let positions_width = (lower.width() * 0.25).clamp(232.0, 420.0).round();
         let (bases, positions) = split_columns(lower, lower.width() - positions_width - GAP);
-        Self { header, mixer, spectrogram, bases, positions, settings, status }
+        Self { header, stages, mixer, spectrogram, bases, positions, settings, status }
     }
 }
 

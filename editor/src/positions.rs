@@ -98,8 +98,8 @@ fn describe(name: &str, position: Position) -> String {
 fn adaptation(ui: &mut Ui, engine: &EngineView, setter: &mut ControlSetter) {
     ui.spacing_mut().item_spacing.x = 4.0;
     let reset = Button::new("Reset").colours(theme::RAISED, theme::MUTED).show(ui);
-    if reset.on_hover_text("Forget what has adapted, and return to the sources as taught.").clicked() {
-        engine.controller.reset_adaptation();
+    if reset.on_hover_text("Forget what was learned from playing, and return to the sources as taught.").clicked() {
+        engine.chain.restore(&[]);
     }
     let adapt =
         Button::new("Adapt").colours(theme::RAISED, theme::MUTED).lit(setter.values.settings.adapt, theme::SELECTED);

@@ -11,7 +11,7 @@ pub(crate) struct ControlSetter<'a> {
     parameters: &'a mut dyn Parameters,
 }
 
-/// One source's place in the remix.
+/// One source's fader, mute and solo.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Mix {
     gain_db: f32,
@@ -19,7 +19,7 @@ pub(crate) struct Mix {
     solo: bool,
 }
 
-pub(crate) fn mixes(values: &Controls) -> [Mix; MAX_SOURCES] {
+fn mixes(values: &Controls) -> [Mix; MAX_SOURCES] {
     std::array::from_fn(|source| Mix {
         gain_db: values.gains_db[source],
         mute: values.mutes[source],
@@ -34,6 +34,23 @@ impl<'a> ControlSetter<'a> {
 
     pub fn has_sidechain(&self) -> bool {
         self.parameters.has_sidechain()
+    }
+
+    pub fn can_switch_separation(&self) -> bool {
+        self.parameters.can_switch_separation()
+    }
+
+    /// A change of stages, with what it does to the faders.
+    pub fn switch(&mut self, apply: impl FnOnce(&mut Controls)) {
+        let mut wanted = self.values;
+        apply(&mut wanted);
+        for (slot, mix) in mixes(&wanted).into_iter().enumerate() {
+            self.set_mix(slot, mix);
+        }
+        self.change(Control::Learn, |values| values.learn = wanted.learn);
+        self.change(Control::Bleed, |values| values.bleed_db = wanted.bleed_db);
+        self.change(Control::Separate, |values| values.separate = wanted.separate);
+        self.change(Control::Debleed, |values| values.debleed = wanted.debleed);
     }
 
     /// A change that is a whole gesture, such as a click. One that changes nothing is not sent.

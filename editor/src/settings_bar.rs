@@ -12,6 +12,9 @@ pub(crate) fn ui(ui: &mut Ui, rect: Rect, setter: &mut ControlSetter) {
     let inner = rect.shrink2(vec2(10.0, 0.0));
     let space = ((rect.width() - 830.0) / 6.0).clamp(14.0, 26.0);
     let left = &mut widgets::row(ui, "settings", inner);
+    if !setter.values.separates() {
+        return latency(left, setter);
+    }
     strength(left, setter);
     left.add_space(space);
     latency(left, setter);
@@ -41,12 +44,12 @@ fn option(ui: &mut Ui, text: &str, is_chosen: bool, hint: &str) -> bool {
     clicked
 }
 
-pub(crate) fn latency(ui: &mut Ui, setter: &mut ControlSetter) {
+fn latency(ui: &mut Ui, setter: &mut ControlSetter) {
     widgets::caption(ui, "Latency");
     for (latency, text, hint) in [
-        (Latency::Live, "Live", "At most 6 ms, for monitoring and the stage. Takes the most CPU."),
-        (Latency::Balanced, "Balanced", "At most 24 ms."),
-        (Latency::Studio, "Studio", "At most 130 ms, for mixing."),
+        (Latency::Live, "Live", "At most 6 ms a stage, for monitoring and the stage. Takes the most CPU."),
+        (Latency::Balanced, "Balanced", "At most 24 ms a stage."),
+        (Latency::Studio, "Studio", "At most 130 ms a stage, for mixing."),
     ] {
         if option(ui, text, setter.values.settings.latency == latency, hint) {
             setter.change(Control::Latency, |values| values.settings.latency = latency);

@@ -2,16 +2,15 @@
 
 use egui::accesskit::Role;
 use egui::{Align2, Rect, Sense, Ui, WidgetInfo, vec2};
+use unbraid::chain::Debleed;
 use unbraid::{Activity, WorkerHealth};
 
 use crate::engine_view::EngineView;
-use crate::{theme, widgets};
+use crate::microphones::Microphones;
+use crate::{Controls, theme, widgets};
 
-pub(crate) fn ui(ui: &Ui, rect: Rect, engine: &EngineView) {
-    show(ui, rect, &figures(engine), message(engine));
-}
-
-pub(crate) fn show(ui: &Ui, rect: Rect, figures: &str, (text, is_problem): (String, bool)) {
+pub(crate) fn ui(ui: &Ui, rect: Rect, engine: &EngineView, controls: &Controls) {
+    let (figures, (text, is_problem)) = (figures(engine, controls), message(engine, controls));
     // The corner is left free for the resize handle.
     let end = rect.right_center() - vec2(10.0, 0.0);
     let figures = ui.painter().text(end, Align2::RIGHT_CENTER, figures, theme::font(11.0), theme::MUTED);
@@ -27,8 +26,8 @@ pub(crate) fn show(ui: &Ui, rect: Rect, figures: &str, (text, is_problem): (Stri
     }
 }
 
-fn figures(engine: &EngineView) -> String {
-    let Some(format) = engine.status.format else {
+fn figures(engine: &EngineView, controls: &Controls) -> String {
+    let Some(format) = engine.chain.format() else {
         return "Audio is not running".into();
     };
     let kilohertz = format.sample_rate as f32 / 1000.0;
@@ -37,12 +36,15 @@ fn figures(engine: &EngineView) -> String {
         2 => "stereo".into(),
         channels => format!("in {channels} channels"),
     };
-    let latency_ms = engine.status.latency_frames as f32 / kilohertz;
-    let load = engine.status.cpu_load * 100.0;
-    format!("{kilohertz} kHz {layout}   ·   Latency {latency_ms:.1} ms   ·   CPU {load:.0}%")
+    let latency_ms = engine.chain.latency_frames() as f32 / kilohertz;
+    let load = controls.separates().then(|| format!("   ·   Separator CPU {:.0}%", engine.status.cpu_load * 100.0));
+    format!("{kilohertz} kHz {layout}   ·   Latency {latency_ms:.1} ms{}", load.unwrap_or_default())
 }
 
-fn message(engine: &EngineView) -> (String, bool) {
+fn message(engine: &EngineView, controls: &Controls) -> (String, bool) {
+    if let Some(problem) = engine.microphones.as_ref().and_then(Microphones::problem) {
+        return (problem.into(), true);
+    }
     let text = match (engine.status.worker, &engine.notice, engine.status.activity) {
         (WorkerHealth::Failed, ..) => {
             return (
@@ -60,10 +62,21 @@ fn message(engine: &EngineView) -> (String, bool) {
         }
         (.., Activity::Listening { .. }) => "Listening to the mixture. Keep it playing.".into(),
         (.., Activity::Discovering { .. }) => "Searching for sources.".into(),
-        _ if engine.hears_input() => "Separating.".into(),
+        _ if engine.has_input => work(controls),
         _ => "Nothing is playing.".into(),
     };
     (text, false)
+}
+
+/// What the stages that are on are doing.
+fn work(controls: &Controls) -> String {
+    let stages = [
+        (controls.debleed != Debleed::Off, "Removing bleed. "),
+        (controls.denoise, "Cleaning the voice. "),
+        (controls.separates(), "Separating."),
+    ];
+    let work: String = stages.into_iter().filter_map(|(is_on, text)| is_on.then_some(text)).collect();
+    if work.is_empty() { "Every stage is off.".into() } else { work.trim_end().into() }
 }
 
 /// The engine's messages are written to follow a file name, so they lack a full stop.

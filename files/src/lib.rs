@@ -3,6 +3,10 @@
 //! This crate is internal: its interface may change in any release.
 
 mod error;
+mod ffmpeg;
+mod folder;
+mod leftovers;
+mod metadata;
 mod names;
 mod originals;
 pub mod quantity;
@@ -20,13 +24,15 @@ use std::io::Read;
 use std::path::Path;
 
 pub use error::{Error, Result};
+pub use folder::recordings_in;
+pub use metadata::Metadata;
 pub use names::{expand_home, is_standard_stream, stem_file_names};
 pub use quantity::parse_time;
 pub use read::Reader;
 pub use region::{Clip, Region, format_time};
 pub use staged::{NewFolder, check_writable, discard_unfinished, write_atomically};
 pub use taught::{find_preset, load_preset, read_clip_into, read_example, read_example_with_progress, save_preset};
-pub use write::{Encoding, Finished, Writer};
+pub use write::{Compressed, Encoding, Finished, Writer};
 
 /// The most channels that a file may have. One engine takes [`unbraid::MAX_CHANNELS`] of them.
 pub const MAX_FILE_CHANNELS: usize = 32;
@@ -64,6 +70,12 @@ impl Timestamp {
     const BEXT_OFFSET: usize = 320;
     /// The comment that holds the time reference in FLAC, as other tools spell it.
     const FLAC_COMMENT: &str = "TIME_REFERENCE";
+
+    /// A time before midnight belongs to the day before.
+    pub fn at_seconds(seconds: f64, sample_rate: u32, origination: [u8; 18]) -> Self {
+        let seconds = if seconds < 0.0 { seconds.rem_euclid(86_400.0) } else { seconds };
+        Self { frames_since_midnight: (seconds * f64::from(sample_rate)).round() as u64, origination }
+    }
 }
 
 /// Reads a file, stopping one byte past `limit` so that its parser can refuse it.

@@ -30,7 +30,12 @@ fn portable(name: &str) -> String {
     let name = name[..name.floor_char_boundary(MAX_STEM_BYTES)].replace(forbidden, "_");
     // A leading dot hides a file; Windows drops trailing dots and spaces.
     let name = name.trim_matches(|c: char| c == '.' || c.is_whitespace());
-    if name.is_empty() || is_windows_device(name) { format!("_{name}") } else { name.to_owned() }
+    // Other programs would take a leading hyphen for an option.
+    if name.is_empty() || name.starts_with('-') || is_windows_device(name) {
+        format!("_{name}")
+    } else {
+        name.to_owned()
+    }
 }
 
 fn is_windows_device(name: &str) -> bool {

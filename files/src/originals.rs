@@ -1,49 +1,87 @@
-//! Tells a user's own recording from an earlier output, which may be replaced without a thought.
+//! Tells an earlier output, which may be replaced without a thought, from every other file.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-/// Enough for the whole header of any output.
-const START_BYTES: u64 = 1024;
+use crate::metadata::split_chunks;
+use crate::read::{START_BYTES, is_recording};
 
-/// Whether `path` is audio or video that Unbraid did not write.
-pub(crate) fn is_original(path: &Path) -> bool {
-    let mut start = Vec::new();
-    if File::open(path).and_then(|file| file.take(START_BYTES).read_to_end(&mut start)).is_err() || start.len() < 12 {
-        return false;
-    }
-    match (&start[..4], &start[4..8], &start[8..12]) {
-        (b"RIFF" | b"RF64", _, b"WAVE") => !is_own_wav(&start[12..]),
-        (b"fLaC", ..) => !is_own_flac(&start[4..]),
-        (b"RIFF" | b"RIFX" | b"BW64" | b"FORM" | b"caff" | b"OggS" | b"\x1a\x45\xdf\xa3", ..) | (_, b"ftyp", _) => true,
-        _ => start.starts_with(b"ID3") || start[0] == 0xff && start[1] >= 0xe0 && start[1] < 0xfe,
-    }
+/// A WAV output has a `JUNK` chunk of this and the file's length, so that an edit elsewhere takes the mark away.
+const WAV_MARK: &[u8; 16] = b"Unbraid output\0\0";
+/// A FLAC output's vendor, which any other encoder replaces.
+pub(crate) const FLAC_VENDOR: &str = "Unbraid, with flac-codec";
+/// The tag that says who encoded a compressed output.
+pub(crate) const ENCODED_BY: &str = "Unbraid, through FFmpeg";
+/// How far that tag may be from the start of a file, or from the end of an MP4's index.
+const TAG_REACH: u64 = 1 << 16;
+
+pub(crate) fn wav_mark(file_bytes: u64) -> Vec<u8> {
+    [&WAV_MARK[..], &file_bytes.to_le_bytes()].concat()
 }
 
-/// Outputs have just these chunks, in this order.
-fn is_own_wav(mut chunks: &[u8]) -> bool {
-    let mut ids = Vec::new();
-    while let Some((&[a, b, c, d, ref size @ ..], rest)) = chunks.split_first_chunk::<8>() {
-        let size = u32::from_le_bytes(*size) as usize;
-        match (&[a, b, c, d], size) {
-            (b"data", _) => return matches!(&ids[..], b"JUNKfmt " | b"ds64fmt "),
-            (b"JUNK" | b"ds64", 28) | (b"fmt ", _) => ids.extend([a, b, c, d]),
-            (b"fact", _) => {}
-            (b"bext", _) if rest.get(256..).is_some_and(|originator| originator.starts_with(b"Unbraid")) => {}
-            _ => return false,
+/// What a file is, as far as replacing it goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// Missing or empty.
+    Nothing,
+    /// Audio or video that Unbraid made from a recording.
+    Output,
+    /// Any other audio or video.
+    Recording,
+    Image,
+    Text,
+    Other,
+}
+
+impl Kind {
+    pub(crate) fn of(path: &Path) -> Self {
+        match File::open(path).and_then(|mut file| Self::read(&mut file)) {
+            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound) || path.is_dir() => Self::Nothing,
+            kind => kind.unwrap_or(Self::Other),
         }
-        chunks = rest.get(size..).unwrap_or_default();
     }
-    false
+
+    fn read(file: &mut File) -> io::Result<Self> {
+        let (head, length) = (bytes_at(file, 0)?, file.metadata()?.len());
+        let start: [u8; START_BYTES] = std::array::from_fn(|at| head.get(at).copied().unwrap_or(0));
+        let is_marked = match (&start[..4], &start[4..8]) {
+            (b"RIFF" | b"RF64", _) => split_chunks(&start[12..]).any(|(_, body)| body == wav_mark(length)),
+            (b"fLaC", _) => holds(&start[..128], FLAC_VENDOR),
+            (_, b"ftyp") => holds(&end_of_index(file, &start)?, ENCODED_BY),
+            _ => holds(&head, ENCODED_BY),
+        };
+        Ok(match is_recording(&start) {
+            _ if length == 0 => Self::Nothing,
+            true if is_marked => Self::Output,
+            true => Self::Recording,
+            false if start.starts_with(b"\x89PNG") => Self::Image,
+            false if head.contains(&0) => Self::Other,
+            false => Self::Text,
+        })
+    }
+
+    /// Whether a new file of this kind may take the place of the `old`. Labels and plots bear no mark.
+    pub(crate) fn replaces(self, old: Self) -> bool {
+        matches!(old, Self::Nothing | Self::Output) || old == self && matches!(old, Self::Image | Self::Text)
+    }
 }
 
-/// After the stream's description, an output has nothing, or only comments by its encoder.
-fn is_own_flac(blocks: &[u8]) -> bool {
-    const LAST: u8 = 0x80;
-    const COMMENTS: u8 = 4;
-    let second = blocks.get(4 + 34..).unwrap_or_default();
-    blocks[0] == LAST || second.first() == Some(&(LAST | COMMENTS)) && second.get(8..18) == Some(b"flac-codec")
+fn bytes_at(file: &mut File, offset: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    file.seek(SeekFrom::Start(offset))?;
+    file.take(TAG_REACH).read_to_end(&mut bytes).map(|_| bytes)
+}
+
+/// In our MP4s the index follows the first atom, and ends in the tags.
+fn end_of_index(file: &mut File, start: &[u8]) -> io::Result<Vec<u8>> {
+    let size = |atom: &[u8]| atom.first_chunk().map_or(0, |size| u64::from(u32::from_be_bytes(*size)));
+    let end = size(start) + size(start.get(size(start) as usize..).unwrap_or_default());
+    bytes_at(file, end.saturating_sub(TAG_REACH))
+}
+
+fn holds(bytes: &[u8], text: &str) -> bool {
+    bytes.windows(text.len()).any(|window| window == text.as_bytes())
 }
 
 /// The first free name among `NAME.bak`, `NAME.bak2` and so on.

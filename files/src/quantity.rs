@@ -9,6 +9,7 @@ pub type Unit = (&'static [&'static str], f64);
 pub const PERCENT: &[Unit] = &[(&["%"], 0.01)];
 pub const METRES: &[Unit] = &[(&["m"], 1.0), (&["cm"], 0.01), (&["mm"], 0.001)];
 pub const DECIBELS: &[Unit] = &[(&["db"], 1.0)];
+pub const LOUDNESS: &[Unit] = &[(&["lufs", "lkfs"], 1.0)];
 pub const MILLISECONDS: &[Unit] = &[(&["ms"], 1.0), (&["s"], 1000.0)];
 /// From the longest.
 pub const SECONDS: &[Unit] = &[
@@ -20,7 +21,7 @@ pub const SECONDS: &[Unit] = &[
 
 pub fn is_unit(word: &str) -> bool {
     let word = word.to_lowercase();
-    [PERCENT, METRES, DECIBELS, SECONDS].concat().iter().any(|(names, _)| names.contains(&word.as_str()))
+    [PERCENT, METRES, DECIBELS, LOUDNESS, SECONDS].concat().iter().any(|(names, _)| names.contains(&word.as_str()))
 }
 
 /// Reads `-6.5`, `−6,5` or `-∞`, alone or with one of `units` after it.

@@ -68,6 +68,14 @@ impl Clip {
         Reader::open_clip(self)
     }
 
+    /// Itself, or if it is a folder, the same part of each recording in it.
+    pub fn listed(self) -> Result<Vec<Self>> {
+        if crate::is_standard_stream(&self.path) || !self.path.is_dir() {
+            return Ok(vec![self]);
+        }
+        Ok(crate::recordings_in(&self.path)?.into_iter().map(|path| Self { path, ..self.clone() }).collect())
+    }
+
     /// Reads `FILE` or `FILE@START-END`. A file that exists under the whole name wins.
     pub fn parse(text: &OsStr) -> Result<Self> {
         let whole = Self::whole(text);

@@ -8,8 +8,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use tempfile::TempPath;
 
 use crate::error::invalid;
-use crate::originals::{backup_path, is_original};
-use crate::{Error, Result, is_standard_stream};
+use crate::originals::{Kind, backup_path};
+use crate::{Error, Result, is_standard_stream, leftovers};
 
 const NOT_FOR_STANDARD_OUTPUT: &str = "only one audio file can go to standard output, as with --remix -";
 
@@ -36,6 +36,8 @@ pub(crate) struct Staged {
     /// `None` for standard output.
     destination: Option<PathBuf>,
     _listed: Listed,
+    /// Open for as long as the file is wanted, so that no other run takes it for a leftover.
+    _held: File,
 }
 
 struct Listed(PathBuf);
@@ -63,17 +65,12 @@ impl Staged {
             _ => {}
         }
         let folder = destination.parent().ok_or(io::ErrorKind::IsADirectory)?;
-        // Opened by hand, since a temporary file's own permissions are for its owner alone.
-        let (file, temporary) = tempfile::Builder::new()
-            .prefix(".unbraid-")
-            .suffix(".part")
-            .make_in(folder, |path| File::create_new(path))?
-            .into_parts();
+        let (file, staged) = Self::in_folder(folder)?;
         if let Some(existing) = existing {
             // Some file systems have no permissions to keep.
             let _ = file.set_permissions(existing.permissions());
         }
-        Ok((file, Self::listed(temporary, Some(destination))))
+        Ok((file, Self { destination: Some(destination), ..staged }))
     }
 
     /// A file to be sent once it is whole, so that its header is true and a failure sends nothing.
@@ -85,13 +82,28 @@ impl Staged {
     }
 
     pub(crate) fn in_temporary_folder() -> io::Result<(File, Self)> {
-        let (file, temporary) = tempfile::Builder::new().prefix("unbraid-").tempfile()?.into_parts();
-        Ok((file, Self::listed(temporary, None)))
+        Self::private_in(&std::env::temp_dir())
     }
 
-    fn listed(temporary: TempPath, destination: Option<PathBuf>) -> Self {
+    /// A file with no destination, that only its owner can read.
+    pub(crate) fn private_in(folder: &Path) -> io::Result<(File, Self)> {
+        let (file, staged) = Self::in_folder(folder)?;
+        #[cfg(unix)]
+        let _ = file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600));
+        Ok((file, staged))
+    }
+
+    fn in_folder(folder: &Path) -> io::Result<(File, Self)> {
+        leftovers::sweep(folder);
+        // Opened by hand, since a temporary file's own permissions are for its owner alone.
+        let (file, temporary) = tempfile::Builder::new()
+            .prefix(leftovers::PREFIX)
+            .suffix(leftovers::SUFFIX)
+            .make_in(folder, leftovers::create_held)?
+            .into_parts();
         unfinished().push(temporary.to_path_buf());
-        Self { _listed: Listed(temporary.to_path_buf()), temporary, destination }
+        let (_listed, _held) = (Listed(temporary.to_path_buf()), file.try_clone()?);
+        Ok((file, Self { temporary, destination: None, _listed, _held }))
     }
 
     pub(crate) fn temporary_path(&self) -> &Path {
@@ -147,7 +159,7 @@ impl Replaced {
 }
 
 /// Gives every file its name or, if one cannot have it, puts the old files back. Each comes with its path for messages.
-/// Returns a warning for each recording that was in the way.
+/// Returns a warning for each file that was in the way, and is kept.
 pub(crate) fn commit_together(files: Vec<(PathBuf, Staged)>) -> Result<Vec<String>> {
     // Standard output goes first, and outside the lock, since its reader may fail or keep us waiting.
     let (sent, files): (Vec<_>, Vec<_>) = files.into_iter().partition(|(_, staged)| staged.destination.is_none());
@@ -157,9 +169,10 @@ pub(crate) fn commit_together(files: Vec<(PathBuf, Staged)>) -> Result<Vec<Strin
     let _committing = COMMITTING.lock();
     let (count, mut replaced, mut warnings) = (files.len(), Vec::new(), Vec::new());
     for (index, (path, staged)) in files.into_iter().enumerate() {
-        let backup = staged.destination.as_deref().filter(|&old| is_original(old)).map(backup_path);
+        let is_kept = |old: &&Path| !Kind::of(&staged.temporary).replaces(Kind::of(old));
+        let backup = staged.destination.as_deref().filter(is_kept).map(backup_path);
         if let Some(name) = backup.as_deref().and_then(Path::file_name) {
-            let cause = format!("a recording had this name, and is now {}", name.display());
+            let cause = format!("another file had this name, and is now {}", name.display());
             warnings.push(Error::new(&path, cause).to_string());
         }
         // Nothing can fail after the last, so it replaces its old file in one step.
@@ -191,7 +204,7 @@ pub fn check_writable(path: &Path) -> Result<()> {
 /// Replaces `path` with `bytes`, creating its folder. A crash leaves the old file or the new one. It refuses to
 /// replace a recording.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    if path.is_file() && is_original(path) {
+    if path.is_file() && Kind::of(path) == Kind::Recording {
         return Err(Error::new(path, "a recording has this name; choose another"));
     }
     let _folder = NewFolder::for_file(path)?;

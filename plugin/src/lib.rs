@@ -1,7 +1,6 @@
 //! Unbraid as a VST3 and CLAP plugin. Internal: build it with `cargo xtask bundle`.
 
 mod choice;
-mod debleed;
 mod keyboard;
 mod layouts;
 mod output;
@@ -16,12 +15,10 @@ mod x11;
 
 use std::sync::Arc;
 
-use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
 use unbraid::{Format, Pace};
 
-use debleed::Wiring;
-use parameters::{DEBLEED_ID, UnbraidParams};
+use parameters::UnbraidParams;
 use processor::Processor;
 
 struct Unbraid {
@@ -33,10 +30,8 @@ struct Unbraid {
 enum Task {
     /// Running it on the main thread marks the host's project as changed.
     ModelChanged,
-    /// For the background thread.
-    PrepareStream(Wiring),
-    /// For the background thread, once the stream for this wiring has been taken.
-    TidyStreams(Wiring),
+    /// The background thread makes what a stage that has been switched on needs.
+    Prepare,
 }
 
 impl Default for Unbraid {
@@ -62,14 +57,14 @@ impl Plugin for Unbraid {
         let params = self.params.clone();
         Box::new(move |task| match task {
             Task::ModelChanged => {}
-            Task::PrepareStream(wiring) => params.streams.prepare(wiring),
-            Task::TidyStreams(wiring) => params.streams.tidy(wiring),
+            Task::Prepare => params.project.chain.prepare(),
         })
     }
 
-    /// A state from before there was a Debleed parameter must turn it off.
     fn filter_state(state: &mut PluginState) {
-        state.params.entry(DEBLEED_ID.into()).or_insert(ParamValue::I32(0));
+        for (id, _, default) in parameters::LATER {
+            state.params.entry(id.into()).or_insert(default);
+        }
     }
 
     fn params(&self) -> Arc<dyn Params> {

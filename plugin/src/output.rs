@@ -1,65 +1,22 @@
-//! Writes the engine's or the stream's output to the host's buses.
-
-use std::ops::Range;
+//! Writes the chain's output to the host's buses.
 
 use nice_plug::prelude::Buffer;
-use unbraid::{Chunk, debleed};
+use unbraid::MAX_SOURCES;
+use unbraid::chain::{Debleed, Output, Stem};
+use unbraid_editor::Controls;
 
-/// The host's buffer is both input and output, so it is copied aside in pieces this long.
-pub(crate) const PIECE_FRAMES: usize = 1024;
+/// The stems of the first two stages take the last buses, so that projects find the buses that they were saved with.
+const SPARE_BUSES: [(usize, Stem); 3] = [(3, Stem::Reverb), (4, Stem::Bleed), (5, Stem::Noise)];
 
-/// The output for one part of a piece.
-pub(crate) trait Separated {
-    fn range(&self) -> Range<usize>;
-    fn dry(&self, channel: usize) -> &[f32];
-    fn remix(&self, channel: usize) -> &[f32];
-    fn stem(&self, source: usize, channel: usize) -> &[f32];
-}
-
-impl Separated for Chunk<'_> {
-    fn range(&self) -> Range<usize> {
-        self.range()
-    }
-
-    fn dry(&self, channel: usize) -> &[f32] {
-        self.dry(channel)
-    }
-
-    fn remix(&self, channel: usize) -> &[f32] {
-        self.remix(channel)
-    }
-
-    fn stem(&self, source: usize, channel: usize) -> &[f32] {
-        self.stem(source, channel)
-    }
-}
-
-pub(crate) struct Cleaned<'a> {
-    pub chunk: debleed::Chunk<'a>,
-    /// Those of the main bus. The stream's further ones are the sidechain's.
-    pub channels: usize,
-}
-
-impl Separated for Cleaned<'_> {
-    fn range(&self) -> Range<usize> {
-        self.chunk.range()
-    }
-
-    fn dry(&self, channel: usize) -> &[f32] {
-        self.chunk.dry(channel)
-    }
-
-    fn remix(&self, channel: usize) -> &[f32] {
-        self.chunk.remix(channel)
-    }
-
-    fn stem(&self, source: usize, channel: usize) -> &[f32] {
-        match source {
-            0 => self.chunk.own(channel.min(self.channels - 1)),
-            1 => self.chunk.bleed(channel.min(self.channels - 1)),
-            _ => &[0.0; PIECE_FRAMES][..self.range().len()],
-        }
-    }
+/// A bus carries the stem of its fader, and with no fader that of [`SPARE_BUSES`]. No stem comes twice.
+pub(crate) fn stems_of_buses(controls: &Controls, source_count: usize) -> [Stem; MAX_SOURCES] {
+    let faders = controls.faders(source_count);
+    std::array::from_fn(|bus| {
+        let spare = SPARE_BUSES.iter().find(|&&(own, stem)| own == bus && !faders.contains(&Some(stem)));
+        let is_on =
+            |stem: &Stem| if *stem == Stem::Bleed { controls.debleed != Debleed::Off } else { controls.denoise };
+        faders[bus].or(spare.map(|spare| spare.1).filter(is_on)).unwrap_or(Stem::Source(bus))
+    })
 }
 
 /// A straight line from one share of the dry signal to another.
@@ -77,36 +34,39 @@ impl Fade {
     }
 }
 
-pub(crate) fn write_chunk(
-    chunk: &dyn Separated,
-    offset: usize,
-    fade: Fade,
-    main: &mut [&mut [f32]],
-    stems: &mut [Buffer],
-) {
-    let range = offset + chunk.range().start..offset + chunk.range().end;
-    let is_all_wet = fade.from == 0.0 && fade.to == 0.0;
+pub(crate) struct Buses<'a, 'b, 'c> {
+    pub main: &'a mut [&'b mut [f32]],
+    pub stems: &'a mut [Buffer<'c>],
+    pub routing: [Stem; MAX_SOURCES],
+}
 
-    for (channel, output) in main.iter_mut().enumerate() {
-        let output = &mut output[range.clone()];
-        output.copy_from_slice(chunk.remix(channel));
-        if !is_all_wet {
-            for (frame, (sample, dry)) in output.iter_mut().zip(chunk.dry(channel)).enumerate() {
-                let share = fade.after(frame + 1);
-                *sample = *sample * (1.0 - share) + dry * share;
+impl Buses<'_, '_, '_> {
+    /// `offset` is where the piece that `output` belongs to starts in the host's block.
+    pub fn write(&mut self, output: &Output, offset: usize, fade: Fade) {
+        let range = offset + output.range().start..offset + output.range().end;
+        let is_all_wet = fade.from == 0.0 && fade.to == 0.0;
+
+        for (channel, samples) in self.main.iter_mut().enumerate() {
+            let samples = &mut samples[range.clone()];
+            samples.copy_from_slice(output.remix(channel));
+            if !is_all_wet {
+                for (frame, (sample, dry)) in samples.iter_mut().zip(output.dry(channel)).enumerate() {
+                    let share = fade.after(frame + 1);
+                    *sample = *sample * (1.0 - share) + dry * share;
+                }
             }
         }
-    }
-    for (source, bus) in stems.iter_mut().enumerate() {
-        for (channel, output) in bus.as_slice().iter_mut().enumerate() {
-            // A bus that the host has not connected has empty channels.
-            let Some(output) = output.get_mut(range.clone()) else {
-                continue;
-            };
-            output.copy_from_slice(chunk.stem(source, channel));
-            if !is_all_wet {
-                for (frame, sample) in output.iter_mut().enumerate() {
-                    *sample *= 1.0 - fade.after(frame + 1);
+        for (stem, bus) in self.routing.into_iter().zip(&mut *self.stems) {
+            for (channel, samples) in bus.as_slice().iter_mut().enumerate() {
+                // A bus that the host has not connected has empty channels.
+                let Some(samples) = samples.get_mut(range.clone()) else {
+                    continue;
+                };
+                samples.copy_from_slice(output.stem(stem, channel));
+                if !is_all_wet {
+                    for (frame, sample) in samples.iter_mut().enumerate() {
+                        *sample *= 1.0 - fade.after(frame + 1);
+                    }
                 }
             }
         }

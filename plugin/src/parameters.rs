@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
+use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
+use unbraid::chain::Debleed;
 use unbraid::{Latency, MAX_SOURCES, Method, Settings};
-use unbraid_editor::{Control, Controls, Debleed, gain};
+use unbraid_editor::{Control, Controls, Separate, gain};
 
 use crate::choice::Choice;
-use crate::debleed::Streams;
 use crate::project::Project;
 
 const NO_SOURCE: usize = usize::MAX;
@@ -37,15 +38,25 @@ const LESSONS: [(Option<usize>, &str); MAX_SOURCES + 1] = [
 const TEACHERS: [(bool, &str); 2] = [(false, "Input"), (true, "Sidechain")];
 const DEBLEEDS: [(Debleed, &str); 3] =
     [(Debleed::Off, "Off"), (Debleed::Sidechain, "Sidechain"), (Debleed::Channels, "Channels")];
+const SEPARATES: [(Separate, &str); 3] =
+    [(Separate::UnlessDebleed, "Unless Debleed"), (Separate::On, "On"), (Separate::Off, "Off")];
 
-pub(crate) const DEBLEED_ID: &str = "debleed";
+/// The parameters that the first release lacked. A state that does not name one sets it to this value, its default.
+pub(crate) const LATER: [(&str, Control, ParamValue); 6] = [
+    ("debleed", Control::Debleed, ParamValue::I32(0)),
+    ("denoise", Control::Denoise, ParamValue::Bool(false)),
+    ("separate", Control::Separate, ParamValue::I32(0)),
+    ("bleed", Control::Bleed, ParamValue::F32(gain::FLOOR_DB)),
+    ("noise", Control::Noise, ParamValue::F32(gain::FLOOR_DB)),
+    ("reverb", Control::Reverb, ParamValue::F32(0.0)),
+];
 
 fn locate<P: Param>(param: &P, value: P::Plain) -> (ParamPtr, f32) {
     (param.as_ptr(), param.preview_normalized(value))
 }
 
-fn gain_param(name: impl Into<String>) -> FloatParam {
-    FloatParam::new(name, 0.0, FloatRange::Skewed { min: gain::FLOOR_DB, max: gain::MAX_DB, factor: gain::SKEW })
+fn gain_param(name: impl Into<String>, default_db: f32) -> FloatParam {
+    FloatParam::new(name, default_db, FloatRange::Skewed { min: gain::FLOOR_DB, max: gain::MAX_DB, factor: gain::SKEW })
         .with_unit(" dB")
         .with_value_to_string(Arc::new(gain::format))
         .with_string_to_value(Arc::new(|text| Some(gain::parse(text)?.max(gain::FLOOR_DB))))
@@ -66,15 +77,19 @@ pub(crate) struct UnbraidParams {
     pub output: FloatParam,
     bypass: BoolParam,
     debleed: Choice<Debleed>,
+    denoise: BoolParam,
+    separate: Choice<Separate>,
+    bleed: FloatParam,
+    noise: FloatParam,
+    reverb: FloatParam,
     pub project: Project,
-    pub streams: Streams,
 }
 
 impl UnbraidParams {
     pub fn new() -> Self {
         let defaults = Settings::default();
         Self {
-            gains: std::array::from_fn(|source| gain_param(format!("Gain {}", source + 1))),
+            gains: std::array::from_fn(|source| gain_param(format!("Gain {}", source + 1), 0.0)),
             mutes: std::array::from_fn(|source| BoolParam::new(format!("Mute {}", source + 1), false)),
             solos: std::array::from_fn(|source| BoolParam::new(format!("Solo {}", source + 1), false)),
             learn: Choice::new("Learn", &LESSONS, None),
@@ -87,11 +102,15 @@ impl UnbraidParams {
             adapt: BoolParam::new("Adapt", defaults.adapt),
             latency: Choice::new("Latency", &LATENCIES, defaults.latency),
             method: Choice::new("Method", &METHODS, defaults.method),
-            output: gain_param("Output"),
+            output: gain_param("Output", 0.0),
             bypass: BoolParam::new("Bypass", false).make_bypass(),
             debleed: Choice::new("Debleed", &DEBLEEDS, Debleed::Off),
+            denoise: BoolParam::new("Denoise", false),
+            separate: Choice::new("Separate", &SEPARATES, Separate::UnlessDebleed),
+            bleed: gain_param("Bleed", gain::FLOOR_DB),
+            noise: gain_param("Noise", gain::FLOOR_DB),
+            reverb: gain_param("Reverb", 0.0),
             project: Project::new(),
-            streams: Streams::default(),
         }
     }
 
@@ -111,6 +130,11 @@ impl UnbraidParams {
             learn_from_sidechain: self.learn_from.value(),
             bypass: self.bypass.value(),
             debleed: self.debleed.value(),
+            denoise: self.denoise.value(),
+            separate: self.separate.value(),
+            bleed_db: gain::snap(self.bleed.value()),
+            noise_db: gain::snap(self.noise.value()),
+            reverb_db: gain::snap(self.reverb.value()),
             settings,
         }
     }
@@ -145,6 +169,11 @@ impl UnbraidParams {
             Control::Method => self.method.locate(values.settings.method),
             Control::Bypass => locate(&self.bypass, values.bypass),
             Control::Debleed => self.debleed.locate(values.debleed),
+            Control::Denoise => locate(&self.denoise, values.denoise),
+            Control::Separate => self.separate.locate(values.separate),
+            Control::Bleed => locate(&self.bleed, values.bleed_db),
+            Control::Noise => locate(&self.noise, values.noise_db),
+            Control::Reverb => locate(&self.reverb, values.reverb_db),
         }
     }
 }
@@ -169,7 +198,7 @@ unsafe impl Params for UnbraidParams {
             .chain(single.map(|(id, control)| (id.to_owned(), control)))
             .chain(numbered("mute", Control::Mute))
             .chain(numbered("solo", Control::Solo))
-            .chain([(DEBLEED_ID.to_owned(), Control::Debleed)])
+            .chain(LATER.map(|(id, control, _)| (id.to_owned(), control)))
             .map(|(id, control)| (id, self.locate(control, &Controls::default()).0, String::new()))
             .collect()
     }

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use unbraid::chain::Handle;
 use unbraid::{Controller, Preset};
 
 use crate::state::{self, Fields, Saved};
@@ -12,6 +13,7 @@ const NO_REVISION: u64 = u64::MAX;
 
 pub(crate) struct Project {
     pub controller: Controller,
+    pub chain: Handle,
     /// The last revision of the model that the host knows of.
     known_revision: AtomicU64,
     /// The revision of the model that stands in for one that could not be read.
@@ -39,6 +41,7 @@ impl Project {
             known_revision: AtomicU64::new(controller.revision()),
             stand_in_revision: AtomicU64::new(NO_REVISION),
             details: Mutex::default(),
+            chain: Handle::new(Some(controller.clone())),
             controller,
         }
     }
@@ -53,7 +56,7 @@ impl Project {
             Some((fields, _)) if self.is_unreadable() => fields.clone(),
             _ => {
                 let (preset, tuning) = self.controller.checkpoint();
-                state::encode(&Saved { preset, tuning, window: details.window })
+                state::encode(&Saved { preset, tuning, learned: self.chain.learned(), window: details.window })
             }
         }
     }
@@ -62,14 +65,16 @@ impl Project {
         let decoded = state::decode(fields);
         let mut details = self.details();
         self.known_revision.store(NO_REVISION, SeqCst);
-        let (preset, tuning, unreadable) = match decoded {
+        let (preset, tuning, learned, unreadable) = match decoded {
             Ok(saved) => {
                 details.window = saved.window;
-                (saved.preset, saved.tuning, None)
+                (saved.preset, saved.tuning, saved.learned, None)
             }
-            Err(reason) => (first_preset(), None, Some((fields.clone(), reason))),
+            Err(reason) => (first_preset(), None, Vec::new(), Some((fields.clone(), reason))),
         };
         self.controller.resume(preset, tuning);
+        // If these are damaged, playing teaches the same again.
+        self.chain.restore(&learned);
         let revision = self.controller.revision();
         self.stand_in_revision.store(if unreadable.is_some() { revision } else { NO_REVISION }, SeqCst);
         self.known_revision.store(revision, SeqCst);

@@ -21,6 +21,8 @@ pub(crate) type Fields = BTreeMap<String, String>;
 pub(crate) struct Saved {
     pub preset: Preset,
     pub tuning: Option<Tuning>,
+    /// What playing has taught the chain. It has a version of its own, and earlier releases pass over it.
+    pub learned: Vec<u8>,
     /// The editor's width and height, in points.
     pub window: Option<[u16; 2]>,
 }
@@ -34,6 +36,9 @@ pub(crate) fn encode(saved: &Saved) -> Fields {
     if let Some(tuning) = &saved.tuning {
         fields.insert("tuning_source".into(), tuning.source.to_string());
         fields.insert("earlier_model".into(), STANDARD.encode(tuning.earlier.to_bytes()));
+    }
+    if !saved.learned.is_empty() {
+        fields.insert("learned".into(), STANDARD.encode(&saved.learned));
     }
     fields.extend(saved.window.map(|[width, height]| ("window".into(), format!("{width}x{height}"))));
     fields
@@ -51,7 +56,9 @@ pub(crate) fn decode(fields: &Fields) -> Result<Saved, String> {
         Some(newer) => return Err(format!("a newer Unbraid saved it, in format {newer}")),
     };
     let window = fields.get("window").and_then(|text| window_size(text));
-    Ok(Saved { preset: preset(fields, "model")?, tuning, window })
+    let learned = fields.get("learned").filter(|text| text.len() <= MAX_MODEL_CHARACTERS);
+    let learned = learned.and_then(|text| STANDARD.decode(text).ok()).unwrap_or_default();
+    Ok(Saved { preset: preset(fields, "model")?, tuning, learned, window })
 }
 
 fn preset(fields: &Fields, key: &str) -> Result<Preset, String> {

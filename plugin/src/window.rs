@@ -13,7 +13,7 @@ use nice_plug_egui::resizable_window::ResizableWindow;
 use nice_plug_egui::{
     EguiEditorHandle, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, create_egui_editor,
 };
-use unbraid_editor::{Control, Controls, DEFAULT_SIZE, Debleed, Editor, MIN_SIZE, Parameters, theme};
+use unbraid_editor::{Control, Controls, DEFAULT_SIZE, Editor, MIN_SIZE, Parameters, theme};
 
 use crate::keyboard::Keyboard;
 use crate::parameters::UnbraidParams;
@@ -55,7 +55,7 @@ impl HostEditor for Window {
         let state = EguiEditorState::from_size(self.saved_size(), 1.0);
         let settings = EguiNiceSettings::new().with_tile("Unbraid").with_resize_hint(RESIZE_HINT);
         let app = App {
-            editor: Editor::new(self.params.project.controller.clone()),
+            editor: Editor::new(self.params.project.controller.clone(), self.params.project.chain.clone()),
             host: Host { params: self.params.clone(), context: context.clone(), held: Vec::new() },
             executor: self.executor.clone(),
             scale: self.scale.clone(),
@@ -119,9 +119,7 @@ impl NiceEguiApp for App {
     fn ui(&mut self, ui: &mut egui::Ui, frame: &mut Frame) {
         self.switch_restored_learn_off();
         self.keyboard.pass_on_host_keys(ui.ctx(), frame);
-        let shown = self.host.params.streams.shown().filter(|_| self.host.controls().debleed != Debleed::Off);
-        self.editor.set_warning(self.host.params.project.warning().or(shown.clone().and_then(Result::err)));
-        self.editor.set_microphones(shown.and_then(Result::ok));
+        self.editor.set_warning(self.host.params.project.warning());
         ResizableWindow::new("window").min_size(MIN_SIZE.into()).show(ui, |ui| self.editor.ui(ui, &mut self.host));
         self.keyboard.follow_focus(ui.ctx(), frame);
         // The audio thread does the same, but it may be asleep.
@@ -176,6 +174,10 @@ impl Parameters for Host {
     }
 
     fn has_sidechain(&self) -> bool {
+        true
+    }
+
+    fn can_switch_separation(&self) -> bool {
         true
     }
 }

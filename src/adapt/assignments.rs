@@ -1,11 +1,11 @@
 //! Moving bases between sources by Sawada's update of z (IS, 25): a basis goes to the source from
-//! whose place its sound comes.
+//! whose position its sound comes.
 
 use super::frame::AnalysedFrame;
 use crate::MAX_SOURCES;
 use crate::factorise::rules::Step;
 use crate::model::PresetModel;
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::signal::TINY;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
@@ -19,7 +19,7 @@ const LEAST_SHARE: f32 = 0.01;
 const ENOUGH_EVIDENCE: f32 = 0.1;
 
 /// How far each update is drawn back to the taught shares, in their logarithm. Sources in much the
-/// same place give faint but steady evidence, which would otherwise add up to a move.
+/// same position give faint but steady evidence, which would otherwise add up to a move.
 const LOYALTY: f32 = 0.06;
 
 /// A basis has left when its taught owners keep less of it than this.
@@ -48,15 +48,15 @@ impl Assignments {
         &mut self,
         taught: &PresetModel,
         model: &mut PresetModel,
-        playable: &Playable,
+        prepared: &PreparedModel,
         fresh: &[AnalysedFrame],
     ) -> bool {
-        let Some(spatial) = &playable.spatial else {
+        let Some(spatial) = &prepared.spatial else {
             return false;
         };
-        fresh.iter().step_by(2).for_each(|frame| self.hear(playable, spatial, frame));
+        fresh.iter().step_by(2).for_each(|frame| self.accumulate(prepared, spatial, frame));
         let (sources, mut changed) = (model.sources.len(), false);
-        let may_own = |source: usize| !playable.unrolled.bases_of(source).is_empty();
+        let may_own = |source: usize| !prepared.unrolled.bases_of(source).is_empty();
         for (index, basis) in model.bases.iter_mut().enumerate() {
             let mut shares = basis.shares;
             if !basis.pinned && !basis.free {
@@ -86,10 +86,10 @@ impl Assignments {
         changed
     }
 
-    fn hear(&mut self, playable: &Playable, spatial: &Rows, frame: &AnalysedFrame) {
-        let (sources, all, map) = (playable.source_count(), 0..playable.basis_count(), &playable.long_bands);
-        let (Some([_, bases]), width) = (&playable.unrolled.packed, spatial.width()) else { return };
-        let (mut models, mut total) = (Rows::zeros(sources, playable.bands()), Rows::zeros(1, playable.bands()));
+    fn accumulate(&mut self, prepared: &PreparedModel, spatial: &Rows, frame: &AnalysedFrame) {
+        let (sources, all, map) = (prepared.source_count(), 0..prepared.basis_count(), &prepared.long_bands);
+        let (Some([_, bases]), width) = (&prepared.unrolled.packed, spatial.width()) else { return };
+        let (mut models, mut total) = (Rows::zeros(sources, prepared.bands()), Rows::zeros(1, prepared.bands()));
         for source in 0..sources {
             let owned: Vec<f32> =
                 frame.weights.iter().zip(&self.shares[source]).map(|(weight, share)| weight * share).collect();

@@ -3,7 +3,7 @@
 mod assignments;
 pub(crate) mod frame;
 mod movement;
-mod places;
+mod positions;
 mod voices;
 
 use std::collections::VecDeque;
@@ -12,14 +12,13 @@ use crate::model::PresetModel;
 use crate::model::free_bases::fit_free_bases;
 use crate::model::round_as_stored;
 use crate::separator::pipeline::{Input, Pipeline};
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::signal::rows::Rows;
-use crate::signal::steps::Steps;
 use crate::signal::transform::WindowSize;
 use crate::{Format, Settings};
 use assignments::Assignments;
 use frame::{AnalysedFrame, HOP_SECONDS, frames_in};
-use places::Places;
+use positions::Positions;
 use voices::VoiceTeacher;
 
 /// How far back free bases are fitted.
@@ -38,7 +37,7 @@ pub(crate) struct Adapter {
     pipeline: Pipeline,
     /// The band magnitudes of the latest frames.
     magnitudes: VecDeque<Vec<f32>>,
-    spatial: Option<(Places, Assignments)>,
+    spatial: Option<(Positions, Assignments)>,
     voices: Option<VoiceTeacher>,
     rounds: usize,
 }
@@ -46,13 +45,13 @@ pub(crate) struct Adapter {
 impl Adapter {
     /// `teaches_voices` is false where they have been taught from the whole recording.
     pub(crate) fn new(model: &PresetModel, format: Format, teaches_voices: bool) -> Self {
-        let moves = model.uses_places(format.channels) && !model.sources.iter().all(|source| source.anchored);
+        let moves = model.uses_positions(format.channels) && !model.sources.iter().all(|source| source.anchored);
         Self {
             format,
             input: vec![vec![0.0; WindowSize::Long.samples(format.sample_rate)]; format.channels],
             pipeline: Pipeline::new(format),
             magnitudes: VecDeque::new(),
-            spatial: moves.then(|| (Places::new(model, format), Assignments::new(model))),
+            spatial: moves.then(|| (Positions::new(model, format), Assignments::new(model))),
             voices: teaches_voices.then(|| VoiceTeacher::new(model, format)).flatten(),
             rounds: 0,
         }
@@ -60,12 +59,12 @@ impl Adapter {
 
     /// Whether there is anything in the model that could follow such input.
     pub(crate) fn is_needed(model: &PresetModel, format: Format) -> bool {
-        model.uses_places(format.channels) || model.bases.iter().any(|basis| basis.free) || model.voices().is_some()
+        model.uses_positions(format.channels) || model.bases.iter().any(|basis| basis.free) || model.voices().is_some()
     }
 
-    /// Whether no place is being searched for.
+    /// Whether no position is being searched for.
     pub(crate) fn is_settled(&self) -> bool {
-        self.spatial.as_ref().is_none_or(|(places, _)| places.are_known())
+        self.spatial.as_ref().is_none_or(|(positions, _)| positions.are_known())
     }
 
     pub(crate) fn push(&mut self, channel: usize, samples: &[f32]) {
@@ -77,41 +76,40 @@ impl Adapter {
         input.extend_from_slice(samples);
     }
 
-    /// Listens to all that was pushed, and returns the model if it has changed. `playable` must be
+    /// Listens to all that was pushed, and returns the model if it has changed. `prepared` must be
     /// `model`'s.
     pub(crate) fn round(
         &mut self,
         taught: &PresetModel,
         model: &PresetModel,
-        playable: &Playable,
+        prepared: &PreparedModel,
     ) -> Option<PresetModel> {
         let free = model.free_bases();
         self.rounds += 1;
         let is_watching = self.rounds > FIRST_ROUNDS
-            && playable.moved_bases.is_none()
+            && prepared.moved_bases.is_none()
             && free.is_empty()
             && self.voices.is_none()
-            && self.spatial.as_ref().is_none_or(|(places, _)| places.are_at_rest());
+            && self.spatial.as_ref().is_none_or(|(positions, _)| positions.are_at_rest());
         if is_watching && !self.rounds.is_multiple_of(WATCH_EVERY) {
             let window = WindowSize::Long.samples(self.format.sample_rate);
             self.input.iter_mut().for_each(|channel| drop(channel.drain(..channel.len() - window)));
             return None;
         }
-        let fresh = self.listen(playable);
-        let (mut model, is_silent) =
-            (model.clone(), fresh.is_empty() && (self.spatial.is_some() || self.magnitudes.is_empty()));
+        let (fresh, is_silent) = self.analyse_input(prepared);
+        let mut model = model.clone();
         let mut changed = self.voices.as_mut().is_some_and(|voices| voices.round(&mut model));
         if is_silent {
             return changed.then_some(model);
         }
-        if let Some((places, assignments)) = &mut self.spatial {
-            if places.are_known() {
-                changed |= assignments.round(taught, &mut model, playable, &fresh);
+        if let Some((positions, assignments)) = &mut self.spatial {
+            if positions.are_known() {
+                changed |= assignments.round(taught, &mut model, prepared, &fresh);
             }
-            changed |= places.round(&mut model, playable, fresh, if is_watching { WATCH_EVERY } else { 1 });
+            changed |= positions.round(&mut model, prepared, fresh, if is_watching { WATCH_EVERY } else { 1 });
         }
         if !free.is_empty() {
-            let bands = playable.bands();
+            let bands = prepared.bands();
             let bases = Rows::from_rows(free.len(), bands, |row| &model.spectra[free[row]]);
             let frames: Vec<&[f32]> = self.magnitudes.iter().map(Vec::as_slice).collect();
             let mut bases = fit_free_bases(bases, bands, &frames, 6);
@@ -126,25 +124,27 @@ impl Adapter {
         changed.then_some(model)
     }
 
-    /// Analyses every whole hop of the input, and returns the frames that the spatial model can follow.
-    fn listen(&mut self, playable: &Playable) -> Vec<AnalysedFrame> {
+    /// Analyses every whole hop of the input, and returns the frames that the spatial model can follow, and whether
+    /// all were silent.
+    fn analyse_input(&mut self, prepared: &PreparedModel) -> (Vec<AnalysedFrame>, bool) {
         let rate = self.format.sample_rate;
         let (window, hop) = (WindowSize::Long.samples(rate), (HOP_SECONDS * rate as f32) as usize);
-        let (hops, mut fresh) = ((self.input[0].len() - window) / hop, Vec::new());
-        // A place that is being searched for must not teach a voice.
-        self.pipeline.presence.trusts_places = self.is_settled();
+        let (hops, mut fresh, mut is_silent) = ((self.input[0].len() - window) / hop, Vec::new(), true);
+        // A position that is being searched for must not teach a voice.
+        self.pipeline.presence.trusts_positions = self.is_settled();
         for end in (1..=hops).map(|count| window + count * hop) {
             let history: Vec<&[f32]> = self.input.iter().map(|channel| &channel[..end]).collect();
-            let input = Input { model: playable, settings: &Settings::default(), hop, history: &history };
+            let input = Input { model: prepared, settings: &Settings::default(), hop, history: &history };
             if self.spatial.is_some() || self.voices.is_some() {
-                self.pipeline.listen(input);
+                self.pipeline.estimate_frame(input);
             } else {
-                self.pipeline.analyse(input, false, &mut Steps::at_once());
+                self.pipeline.analyse_frame(input, WindowSize::Short);
             }
             if let Some(voices) = &mut self.voices {
-                voices.hear(history.iter().map(|channel| &channel[end - hop..]), &self.pipeline.presence.observations);
+                voices.push(history.iter().map(|channel| &channel[end - hop..]), &self.pipeline.presence.observations);
             }
             let Some(estimate) = self.pipeline.estimate() else { continue };
+            is_silent = false;
             if self.magnitudes.len() == frames_in(FREE_SECONDS) {
                 self.magnitudes.pop_front();
             }
@@ -154,6 +154,6 @@ impl Adapter {
             }
         }
         self.input.iter_mut().for_each(|channel| drop(channel.drain(..hops * hop)));
-        fresh
+        (fresh, is_silent)
     }
 }

@@ -5,7 +5,7 @@
 
 use super::frame::{AnalysedFrame, HOP_SECONDS};
 use crate::MAX_SOURCES;
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
 use crate::spatial::gaussian::for_channels;
@@ -68,12 +68,12 @@ impl MovementDetector {
     /// Says which sources have moved. `rounds` is the number since the last that it heard.
     pub(super) fn round(
         &mut self,
-        playable: &Playable,
+        prepared: &PreparedModel,
         spatial: &Rows,
         fresh: &[AnalysedFrame],
         rounds: usize,
     ) -> [bool; MAX_SOURCES] {
-        let (sources, seconds) = (playable.source_count(), fresh.len() as f32 * HOP_SECONDS);
+        let (sources, seconds) = (prepared.source_count(), fresh.len() as f32 * HOP_SECONDS);
         let kept = (-seconds * rounds as f32 / SECONDS).exp();
         for value in self.misses.iter_mut().flatten().chain(&mut self.energies).chain(self.rivals.flat_mut()) {
             *value *= kept;
@@ -83,7 +83,7 @@ impl MovementDetector {
         let (own, rivals) = (directions(low, self.channels), directions(self.rivals.clone(), self.channels));
         for (index, frame) in fresh.iter().enumerate() {
             // The first frames overlap those that the rivals were made from.
-            self.hear(playable, frame, (index >= 2).then_some([&own, &rivals]));
+            self.accumulate(prepared, frame, (index >= 2).then_some([&own, &rivals]));
         }
 
         let (rival, weight) = (sources, sources + 1);
@@ -111,17 +111,17 @@ impl MovementDetector {
         moved
     }
 
-    fn hear(&mut self, playable: &Playable, frame: &AnalysedFrame, directions: Option<[&Rows; 2]>) {
-        let (sources, width) = (playable.source_count(), self.rivals.width());
+    fn accumulate(&mut self, prepared: &PreparedModel, frame: &AnalysedFrame, directions: Option<[&Rows; 2]>) {
+        let (sources, width) = (prepared.source_count(), self.rivals.width());
 
         for source in 0..sources {
             self.energies[source] += frame.energy(source);
-            playable.long_bands.spread(&frame.masks[source], 0.0, &mut self.mask[0]);
+            prepared.long_bands.spread(&frame.masks[source], 0.0, &mut self.mask[0]);
             for_channels!(self.channels, |simd, bins| {
                 // The length of the traceless part of x xᴴ.
                 let (size, length) = (bins.size(), ((bins.size() - bins.channels()) as f32).sqrt());
                 let mut sums = [simd.splat(0.0); MAX_SOURCES + 2];
-                for at in simd.steps(playable.long_bands.covered_bins().next_multiple_of(16).min(BINS)) {
+                for at in simd.steps(prepared.long_bands.covered_bins().next_multiple_of(16).min(BINS)) {
                     let (mask, level) = (simd.load(&self.mask[0], at), bins.observe_at_unit_power(&frame.spectra, at));
                     let (outer, weight) = (bins.observed_outer(), mask * mask * mask * mask * level.sqrt());
                     for (part, &value) in outer.iter().enumerate() {

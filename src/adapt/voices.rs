@@ -63,7 +63,7 @@ impl VoiceTeacher {
     }
 
     /// Takes a hop of each channel, and the frames of presence that ended in it.
-    pub(super) fn hear<'a>(&mut self, hop: impl Iterator<Item = &'a [f32]>, observations: &[Observation]) {
+    pub(super) fn push<'a>(&mut self, hop: impl Iterator<Item = &'a [f32]>, observations: &[Observation]) {
         if let Some(bases) = &mut self.bases {
             bases.pending.1.iter_mut().zip(hop).for_each(|(channel, samples)| channel.extend_from_slice(samples));
         }

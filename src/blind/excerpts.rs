@@ -1,6 +1,6 @@
 //! Chooses the parts of a long recording that a model is fitted to.
 
-use crate::audio::playable;
+use crate::audio::sanitised;
 use crate::{Audio, Error, Format};
 
 /// A recording up to this long is kept whole.
@@ -55,7 +55,7 @@ impl Excerpts {
         while done < frames {
             let count = (self.length - self.current[0].len()).min(frames - done);
             for (current, channel) in self.current.iter_mut().zip(channels) {
-                current.extend(channel.as_ref()[done..done + count].iter().copied().map(playable));
+                current.extend(channel.as_ref()[done..done + count].iter().copied().map(sanitised));
             }
             done += count;
             if self.current[0].len() == self.length {
@@ -67,7 +67,7 @@ impl Excerpts {
 
     fn close(&mut self) {
         let channels = std::mem::replace(&mut self.current, vec![Vec::new(); self.format.channels]);
-        let level = super::spectra::mean_square(&channels).sqrt();
+        let level = crate::papers::multichannel::spectra::mean_square(&channels).sqrt();
         if level == 0.0 {
             return;
         }
@@ -111,7 +111,7 @@ pub(super) fn block_length(channels: &[impl AsRef<[f32]>], format: Format) -> Re
     }
     let frames = channels[0].as_ref().len();
     if channels.iter().any(|channel| channel.as_ref().len() != frames) {
-        return Err(Error::Invalid("the channels differ in length".into()));
+        return Err(Error::UnevenChannels);
     }
     Ok(frames)
 }

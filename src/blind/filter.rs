@@ -2,7 +2,7 @@
 
 use super::Model;
 use super::excerpts::block_length;
-use crate::audio::playable;
+use crate::audio::sanitised;
 use crate::job::Job;
 use crate::{Audio, Error, Progress};
 
@@ -34,7 +34,7 @@ impl<'a> Filter<'a> {
         job.plan(frames.div_ceil(length), 1.0);
         for start in (0..frames).step_by(length) {
             for (pending, channel) in self.pending.iter_mut().zip(channels) {
-                pending.extend(channel.as_ref()[start..frames.min(start + length)].iter().copied().map(playable));
+                pending.extend(channel.as_ref()[start..frames.min(start + length)].iter().copied().map(sanitised));
             }
             if self.pending[0].len() >= length + 2 * self.margin {
                 self.separate(length, &mut stems, &job)?;

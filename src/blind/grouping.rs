@@ -2,16 +2,16 @@
 
 use ndarray::{Array1, Array2, Axis, s};
 
-use super::factors::Factors;
-use super::spectra::Spectra;
 use super::{Options, Start};
+use crate::papers::multichannel::factors::Factors;
+use crate::papers::multichannel::spectra::Spectra;
 use crate::signal::matmul::multiply;
 
 const TIMBRE_BANDS: usize = 20;
 
 /// The source of each basis, by where its sound comes from. If the bases were dealt to the sources
 /// at the start, the clustering starts from there.
-pub(super) fn by_place(
+pub(super) fn by_position(
     factors: &Factors,
     spectra: &Spectra,
     options: &Options,
@@ -21,17 +21,19 @@ pub(super) fn by_place(
     // A basis's covariance means something only in the bins where that basis is heard.
     let scales = Array1::from(spectra.emphasis(0.25)) / factors.bases.sum_axis(Axis(1));
     let heard = (&factors.bases * &scales.insert_axis(Axis(1))).sqrt();
-    let mut places = Array2::zeros((count, bins * size));
+    let mut positions = Array2::zeros((count, bins * size));
     for (bin, spatial) in factors.spatial.outer_iter().enumerate() {
         let unit = &spatial / &spatial.pow2().sum_axis(Axis(1)).sqrt().insert_axis(Axis(1));
         let centred = &unit - &(unit.sum_axis(Axis(0)) / count as f32);
-        places.slice_mut(s![.., bin * size..(bin + 1) * size]).assign(&(centred * heard.row(bin).insert_axis(Axis(1))));
+        positions
+            .slice_mut(s![.., bin * size..(bin + 1) * size])
+            .assign(&(centred * heard.row(bin).insert_axis(Axis(1))));
     }
     let starts = match options.start {
         Start::Clustered => vec![(0..count).map(|basis| ((basis + 1) * sources - 1) / count).collect()],
         Start::Random => random_starts(count, sources, random),
     };
-    partition(&likeness(places), &Array1::ones(count), sources, starts)
+    partition(&likeness(positions), &Array1::ones(count), sources, starts)
 }
 
 fn random_starts(count: usize, groups: usize, random: &mut fastrand::Rng) -> Vec<Vec<usize>> {

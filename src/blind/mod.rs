@@ -16,20 +16,13 @@
 //! # }
 //! ```
 
-mod bin;
 mod excerpts;
-mod factors;
 mod filter;
 mod findings;
 mod grouping;
-mod methods;
 mod model;
-mod options;
-mod planes;
 mod render;
-mod spectra;
 mod start;
-mod sweep;
 mod teach;
 #[cfg(test)]
 mod tests;
@@ -37,7 +30,8 @@ mod tests;
 pub use excerpts::Excerpts;
 pub use filter::Filter;
 pub use model::Model;
-pub use options::{Method, Options, Spatial, Start};
+// `Method` is the name that it was released under.
+pub use crate::papers::multichannel::options::{Algorithm, Algorithm as Method, Options, Spatial, Start};
 pub use teach::learn;
 
 use crate::{Audio, Error, Progress};

@@ -4,14 +4,14 @@ use std::time::{Duration, Instant};
 
 use ndarray::{Array2, Array3};
 
-use super::factors::Factors;
-use super::methods::Updates;
 use super::render::Renderer;
-use super::spectra::{Analysis, Spectra};
 use super::start::{self, Trials};
-use super::sweep::Sweeper;
-use super::{Excerpts, Filter, Method, Options, Spatial, Start, grouping};
+use super::{Algorithm, Excerpts, Filter, Options, Spatial, Start, grouping};
 use crate::job::Job;
+use crate::papers::multichannel::factors::Factors;
+use crate::papers::multichannel::spectra::{Analysis, Spectra};
+use crate::papers::multichannel::sweep::Sweeper;
+use crate::papers::multichannel::updates::Updates;
 use crate::{Audio, Error, Format, Progress};
 
 /// Channels count as copies of one signal when less than this share of their power differs.
@@ -61,7 +61,7 @@ impl Model {
         let clustered = !mono && options.start == Start::Clustered;
         let (iterations, bases) = sizes(options, clustered, mono);
 
-        job.plan(start::STEPS, if options.method == Method::Auto { 0.7 } else { 0.4 });
+        job.plan(start::STEPS, if options.method == Algorithm::Auto { 0.7 } else { 0.4 });
         let trials = clustered.then(|| Trials::run(&audio, options.sources, &mut random, &job)).transpose()?;
         let panned = trials.as_ref().is_some_and(Trials::is_panned);
         // A room's echoes must fit in the window. Without echoes, a shorter one follows notes better.
@@ -73,7 +73,7 @@ impl Model {
         let analysis = Analysis::new(format.sample_rate, window_ms, &audio.channels);
         let spectra = analysis.spectra(&audio.channels, &job)?;
         let mut updates = Updates::new(options.method, &spectra);
-        updates.shared = panned && options.method == Method::Auto;
+        updates.shared = panned && options.method == Algorithm::Auto;
         let mut factors = match trials {
             Some(trials) => trials.start(&analysis, &spectra, &updates, bases, &mut random, &job)?,
             None => {
@@ -150,8 +150,8 @@ fn sizes(options: &Options, clustered: bool, mono: bool) -> (usize, usize) {
     let (iterations, bases_each) = match options.method {
         _ if mono => (100, 8),
         // Further iterations fit the reverberation at the sources' expense.
-        Method::Auto if clustered => (20, 32),
-        Method::OzerovEm => (200, 12),
+        Algorithm::Auto if clustered => (20, 32),
+        Algorithm::OzerovEm => (200, 12),
         _ if options.spatial == Spatial::Basis => (50, 8),
         _ => (100, 12),
     };
@@ -181,7 +181,7 @@ fn group(factors: &mut Factors, spectra: &Spectra, options: &Options, random: &m
         factors.spans = vec![0..owners.len(); sources];
         factors.spatial = Array3::ones((spectra.bins.len(), sources, 1));
     } else if options.spatial == Spatial::Basis {
-        return grouping::by_place(factors, spectra, options, random);
+        return grouping::by_position(factors, spectra, options, random);
     }
     (0..sources).collect()
 }

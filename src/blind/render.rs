@@ -2,12 +2,12 @@
 
 use num_complex::Complex32;
 
-use super::Method;
-use super::bin::Bin;
-use super::factors::Factors;
-use super::spectra::Analysis;
-use super::sweep::Sweeper;
+use super::Algorithm;
 use crate::Error;
+use crate::papers::multichannel::bin::Bin;
+use crate::papers::multichannel::factors::Factors;
+use crate::papers::multichannel::spectra::Analysis;
+use crate::papers::multichannel::sweep::Sweeper;
 use crate::signal::rows::Rows;
 use crate::signal::simd::LaneSource;
 use crate::spatial::gaussian::for_channels;
@@ -28,7 +28,7 @@ struct Image {
 pub(super) struct Renderer<'a> {
     pub(super) analysis: &'a Analysis,
     pub(super) factors: &'a Factors,
-    pub(super) method: Method,
+    pub(super) method: Algorithm,
     /// For each component, its source.
     pub(super) owners: &'a [usize],
 }
@@ -74,7 +74,7 @@ impl Renderer<'_> {
     /// that leaves to the noise is shared out by the mask, so that the sources sum to the input.
     fn image(&self, bin: &mut Bin, source: usize) -> Image {
         let (width, size) = (bin.width(), bin.size());
-        let filters = size > 1 && self.method != Method::SawadaEu;
+        let filters = size > 1 && self.method != Algorithm::SawadaEu;
         let level = |spatial: &[f32]| if filters { matrix::trace(spatial) } else { 1.0 };
         let levels: Vec<f32> = bin.spatial.chunks(size).map(level).collect();
         let mut mask = Rows::zeros(1, width);
@@ -82,7 +82,7 @@ impl Renderer<'_> {
         for_channels!(bin.observed.count() / 2, |simd, frames| {
             let mut variances = vec![simd.splat(0.0); levels.len()];
             for at in simd.steps(width) {
-                let steps = if filters && self.method == Method::Auto { REFINEMENTS } else { 0 };
+                let steps = if filters && self.method == Algorithm::Auto { REFINEMENTS } else { 0 };
                 frames.observe(Column::new(bin.observed.flat(), width, at));
                 frames.refine(Column::new(bin.variances, width, at), &mut variances, bin.spatial, bin.noise, steps);
                 let [mut own, mut all] = [simd.splat(0.0); 2];

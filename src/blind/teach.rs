@@ -29,7 +29,7 @@ impl Model {
         const SEPARATING: f32 = 0.15;
         let excerpts = model::excerpts(mixture, &Job::new(progress))?;
         if excerpts.frames() == 0 {
-            return Err(Error::Invalid("the recording is silent, so there are no sources to find".into()));
+            return Err(Error::SilentRecording);
         }
         let mut lesson = Lesson::new();
         lesson.set_seed(self.seed);

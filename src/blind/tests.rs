@@ -66,7 +66,7 @@ fn assert_sums_to(mixture: &Audio, stems: &[Audio]) {
     );
 }
 
-fn brief(method: Method, spatial: Spatial) -> Options {
+fn brief(method: Algorithm, spatial: Spatial) -> Options {
     Options { method, spatial, iterations: Some(12), ..Options::new(2) }
 }
 
@@ -75,13 +75,13 @@ fn every_method_separates_two_spaced_voices() {
     let sources = spaced_pair(4);
     let mixture = sum(&sources);
     for (method, spatial, least_db) in [
-        (Method::Auto, Spatial::Source, 15.0),
-        (Method::SawadaIs, Spatial::Source, 15.0),
-        (Method::SawadaIs, Spatial::Basis, 15.0),
-        (Method::SawadaEu, Spatial::Source, 7.0),
-        (Method::SawadaEu, Spatial::Basis, 7.0),
-        (Method::OzerovEm, Spatial::Source, 15.0),
-        (Method::OzerovMu, Spatial::Source, 7.0),
+        (Algorithm::Auto, Spatial::Source, 15.0),
+        (Algorithm::SawadaIs, Spatial::Source, 15.0),
+        (Algorithm::SawadaIs, Spatial::Basis, 15.0),
+        (Algorithm::SawadaEu, Spatial::Source, 7.0),
+        (Algorithm::SawadaEu, Spatial::Basis, 7.0),
+        (Algorithm::OzerovEm, Spatial::Source, 15.0),
+        (Algorithm::OzerovMu, Spatial::Source, 7.0),
     ] {
         let stems = separate(&mixture, &brief(method, spatial), &mut go_on).unwrap();
         assert_sums_to(&mixture, &stems);
@@ -165,7 +165,7 @@ fn degenerate_input_keeps_every_cost_finite() {
         },
     ];
     for (index, input) in inputs.iter().enumerate() {
-        for &method in Method::ALL {
+        for &method in Algorithm::ALL {
             let model = Model::fit(
                 input,
                 &Options { iterations: Some(5), bases: Some(4), ..brief(method, Spatial::Source) },

@@ -4,7 +4,7 @@ use super::MAX_MICROPHONES;
 use super::survey::Crosstalk;
 
 /// How a track stands to the others.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Role {
     /// It has a source of its own, and hears others.

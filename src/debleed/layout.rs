@@ -26,11 +26,11 @@ impl Layout {
             return Err(Error::SampleRate(sample_rate));
         }
         if widths.len() < 2 || widths.contains(&0) {
-            return Err(Error::Invalid("removing bleed takes at least two microphones".into()));
+            return Err(Error::TooFewMicrophones);
         }
         let channels = widths.iter().fold(0, |total: usize, &width| total.saturating_add(width));
         if channels > MAX_MICROPHONES {
-            return Err(Error::Invalid(format!("there are {channels} channels; the limit is {MAX_MICROPHONES}")));
+            return Err(Error::TooManyMicrophones(channels));
         }
         let after = |end: &mut usize, width: &usize| Some(std::mem::replace(end, *end + width)..*end);
         Ok(Self { sample_rate, tracks: widths.iter().scan(0, after).collect(), soundcheck: None })

@@ -4,7 +4,7 @@
 //! times finds who hears whom. A canceller then predicts each track's bleed from its neighbours and
 //! subtracts it, and a mask turns down what is left.
 //!
-//! [`Stream`] does this in real time. [`Survey`] and [`Cleaner`] do it better, in two passes over a
+//! [`Stream`] does this in real time. [`BleedSurvey`] and [`Cleaner`] do it better, in two passes over a
 //! whole recording.
 
 mod canceller;
@@ -19,5 +19,7 @@ mod survey;
 
 pub use findings::{Finding, Role};
 pub use layout::{Layout, MAX_MICROPHONES};
-pub use offline::{Cleaner, Survey};
-pub use stream::{Chunk, Monitor, Stream};
+// `Survey` and `Chunk` are the names that they were released under.
+pub use offline::{BleedSurvey as Survey, BleedSurvey, Cleaner};
+pub(crate) use stream::Store;
+pub use stream::{BleedChunk as Chunk, BleedChunk, Monitor, Stream};

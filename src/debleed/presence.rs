@@ -38,7 +38,7 @@ const SUSTAINED_PRESENCE: f32 = 0.95;
 
 /// How likely a track's own source is to be sounding in one band, from 0 to 1.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Presence {
+pub(super) struct Activity {
     /// Loudly enough to lift the untouched track above its bleed. The canceller has no say in this.
     pub(super) loud: f32,
     /// At any level that the canceller uncovers.
@@ -72,12 +72,12 @@ impl Evidence {
         logistic(self.loud / (self.weight + SILENCE))
     }
 
-    pub(super) fn presence(&self) -> [Presence; BANDS] {
+    pub(super) fn presence(&self) -> [Activity; BANDS] {
         let whole = self.whole().max(self.least);
         std::array::from_fn(|band| {
             let (loud, sparse) = (whole.max(self.loud_bands[band]), self.sparse[band]);
             let uncovered = logistic(4.0 * (self.excess - RESIDUAL_RISE - SPARSE_RISE * sparse));
-            Presence { loud, any: loud.max(uncovered), sparse }
+            Activity { loud, any: loud.max(uncovered), sparse }
         })
     }
 

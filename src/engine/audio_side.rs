@@ -4,14 +4,17 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Controller;
-use super::link::{AudioEnds, Note};
+use super::link::{AudioEnds, Note, Start};
 use super::remix::Remix;
 use super::telemetry::SpectrogramFeed;
+use crate::hops::HopProcessor;
+use crate::hops::framing::Framing;
 use crate::presence::turns::Turns;
 use crate::separator::Separator;
 use crate::signal::kernels::peak;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
+use crate::signal::transform::Timing;
 use crate::{Format, Latency, MAX_SOURCES, Settings};
 
 /// The time between rounds of adaptation.
@@ -49,6 +52,9 @@ pub struct Engine {
     /// Whether a frame is finished, and the editor has not been told of it.
     is_report_due: bool,
     epoch: u64,
+    pub(super) start: Start,
+    /// Whether the worker is still to be asked for the model that this epoch starts from.
+    is_start_due: bool,
     rounds: u64,
     samples_since_round: usize,
     /// Whether the latest round's result is still held back.
@@ -65,7 +71,7 @@ pub struct Engine {
 pub struct Chunk<'a> {
     engine: &'a Engine,
     range: Range<usize>,
-    place: Range<usize>,
+    in_hop: Range<usize>,
 }
 
 impl Chunk<'_> {
@@ -76,17 +82,17 @@ impl Chunk<'_> {
 
     /// The sources under their gains. A channel past the last gives the last, here and below.
     pub fn remix(&self, channel: usize) -> &[f32] {
-        &self.engine.remix.samples[self.channel(channel)][self.place.clone()]
+        &self.engine.remix.samples[self.channel(channel)][self.in_hop.clone()]
     }
 
     /// One source before its gain, or silence if the preset has no such source.
     pub fn stem(&self, source: usize, channel: usize) -> &[f32] {
-        &self.engine.separator.stem(source, self.channel(channel))[self.place.clone()]
+        &self.engine.separator.stem(source, self.channel(channel))[self.in_hop.clone()]
     }
 
     /// The input, delayed like the stems, for a bypass. Samples that are not finite become zeros.
     pub fn dry(&self, channel: usize) -> &[f32] {
-        &self.engine.separator.delayed_input(self.channel(channel))[self.place.clone()]
+        &self.engine.separator.delayed_input(self.channel(channel))[self.in_hop.clone()]
     }
 
     fn channel(&self, channel: usize) -> usize {
@@ -115,6 +121,8 @@ impl Engine {
             spectrogram,
             is_report_due: false,
             epoch: 0,
+            start: Start::Taught,
+            is_start_due: false,
             rounds: 0,
             samples_since_round: 0,
             awaiting: false,
@@ -149,6 +157,8 @@ impl Engine {
     pub fn set_capture(&mut self, source: Option<usize>) {
         if source != self.capture {
             (self.capture, self.samples_captured) = (source, 0);
+            // The hop so far may hold the last capture.
+            self.teacher.flat_mut().fill(0.0);
             self.tell_capture();
         }
     }
@@ -157,6 +167,15 @@ impl Engine {
     /// it was made or [cleared](Self::clear). Returns the turns that it had, so that they can be freed elsewhere.
     pub fn set_turns(&mut self, turns: Option<Turns>) -> Option<Turns> {
         std::mem::replace(&mut self.separator.turns, turns)
+    }
+
+    /// Tells it how far its input lags the recording that the turns are of.
+    pub(crate) fn set_input_delay(&mut self, frames: usize) {
+        self.separator.input_delay = frames;
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        self.format
     }
 
     /// The exact delay of the output.
@@ -179,6 +198,7 @@ impl Engine {
     pub fn restart(&mut self) {
         self.clear();
         (self.epoch, self.samples_since_round, self.awaiting) = (self.epoch + 1, 0, false);
+        self.is_start_due = self.start == Start::Approved;
     }
 
     /// Separates one block of any length, one slice for each channel. `output` is called with
@@ -194,39 +214,30 @@ impl Engine {
         teacher: &[impl AsRef<[f32]>],
         mut output: impl FnMut(Chunk<'_>),
     ) {
-        let frames = input.iter().map(|channel| channel.as_ref().len()).min().unwrap_or(0);
+        if self.is_start_due {
+            self.is_start_due = !self.tell_worker();
+        }
         if self.ends.changes.updated() || !self.separator.is_working() {
             self.take_models();
         }
-        let mut done = 0;
-        while done < frames {
-            let range = done..frames.min(done + self.separator.room());
-            done = range.end;
-            let place = self.separator.push(input, range.clone());
-            if self.capture.is_some() {
-                self.hear_teacher(teacher, range.clone(), place.clone());
+        self.process_block(input, |engine, range, in_hop| {
+            if engine.capture.is_some() {
+                engine.copy_teacher(teacher, range.clone(), in_hop.clone());
             }
-            self.work(self.separator.share_due());
-            if self.separator.timing().idle_share_due(place.end) > 0.0 {
-                self.report();
-            }
-            without_denormals(|| self.remix.mix(&self.separator, place.clone()));
-            output(Chunk { engine: self, range, place });
-            if self.separator.room() == 0 {
-                without_denormals(|| self.finish_hop());
-            }
-        }
+            without_denormals(|| engine.remix.mix(engine.separator.outputs(), in_hop.clone()));
+            output(Chunk { engine, range, in_hop });
+        });
     }
 
-    fn hear_teacher(&mut self, teacher: &[impl AsRef<[f32]>], range: Range<usize>, place: Range<usize>) {
+    fn copy_teacher(&mut self, teacher: &[impl AsRef<[f32]>], range: Range<usize>, in_hop: Range<usize>) {
         let channels = if teacher.len() == 2 || teacher.len() == self.format.channels { teacher.len() } else { 1 };
         if channels != self.teacher.count() {
             self.teacher.reshape(channels, self.teacher.width());
         }
-        (0..channels).for_each(|channel| self.teacher[channel][place.clone()].fill(0.0));
+        (0..channels).for_each(|channel| self.teacher[channel][in_hop.clone()].fill(0.0));
         for (index, samples) in teacher.iter().enumerate() {
             let samples = samples.as_ref().get(range.clone()).unwrap_or_default();
-            self.teacher[index % channels][place.clone()]
+            self.teacher[index % channels][in_hop.clone()]
                 .iter_mut()
                 .zip(samples)
                 .for_each(|(sum, sample)| *sum += sample);
@@ -237,33 +248,8 @@ impl Engine {
         (seconds * self.format.sample_rate as f32) as usize
     }
 
-    fn finish_hop(&mut self) {
-        let (hop, channels) = (self.separator.timing().hop, 0..self.format.channels);
-        let hop_seconds = hop as f32 / self.format.sample_rate as f32;
-        let peaks = std::array::from_fn(|meter| {
-            let samples = |channel: usize| match meter.checked_sub(MAX_SOURCES) {
-                None => self.separator.stem(meter, channel),
-                Some(0) => self.separator.input(channel),
-                Some(_) => &self.remix.samples[channel],
-            };
-            channels.clone().map(|channel| peak(&samples(channel)[..hop])).fold(0.0, f32::max)
-        });
-        self.controller.shared().telemetry.meter(peaks, hop_seconds);
-        self.post_hop(hop);
-        if self.awaiting && self.samples_since_round >= self.samples_in(DELAY_SECONDS) {
-            self.await_round();
-        }
-        self.take_models();
-
-        let (shared, model) = (self.controller.shared(), self.ends.model(self.epoch));
-        let audition = Some(shared.audition.load(Relaxed)).filter(|&basis| basis < model.basis_count());
-        self.remix.set_auditioning(audition.is_some());
-        self.separator.advance(audition);
-        self.work(self.separator.share_due());
-    }
-
     /// Works until that share of the frame is done.
-    fn work(&mut self, share: f32) {
+    fn work_on_frame(&mut self, share: f32) {
         if self.separator.is_working() {
             self.is_report_due |= without_denormals(|| self.separator.work(self.ends.model(self.epoch), share));
         }
@@ -279,7 +265,7 @@ impl Engine {
     }
 
     fn take_models(&mut self) {
-        self.work(1.0);
+        self.work_on_frame(1.0);
         self.ends.changes.update();
         if !self.awaiting {
             self.ends.results.update();
@@ -293,8 +279,9 @@ impl Engine {
 
     fn post_hop(&mut self, samples: usize) {
         self.tell_capture();
-        let (adapt, capturing) = (self.separator.settings().adapt, self.live_capture().is_some());
-        let has_input = adapt || self.controller.shared().listening.load(Relaxed);
+        let (settings, capturing) = (self.separator.settings(), self.live_capture().is_some());
+        let adapt = settings.adapt && !self.ends.model(self.epoch).needs_no_bases(&settings);
+        let has_input = adapt || self.controller.shared().is_discovering.load(Relaxed);
         self.samples_since_round += samples;
         self.samples_captured += if capturing { samples } else { 0 };
         let is_due = self.samples_since_round >= self.samples_in(ROUND_SECONDS);
@@ -310,12 +297,18 @@ impl Engine {
     /// Tells the worker that a capture has begun or ended. Offline, its lesson plays from here.
     fn tell_capture(&mut self) {
         let capture = self.live_capture();
-        if self.capture_told != Some(capture) && self.post(self.note(), self.pace == Pace::Offline) {
+        if self.capture_told != Some(capture) && self.tell_worker() {
             self.capture_told = Some(capture);
-            if self.pace == Pace::Offline {
-                self.await_round();
-            }
         }
+    }
+
+    /// Sends a note with no audio, and says whether it fitted the ring. Offline, it waits for what comes of it.
+    fn tell_worker(&mut self) -> bool {
+        let has_fitted = self.post(self.note(), self.pace == Pace::Offline);
+        if has_fitted && self.pace == Pace::Offline {
+            self.await_round();
+        }
+        has_fitted
     }
 
     /// A note with no audio.
@@ -329,6 +322,7 @@ impl Engine {
             has_turns: self.separator.turns.is_some(),
             capture,
             epoch: self.epoch,
+            start: self.start,
             round: None,
             pace: self.pace,
         }
@@ -367,6 +361,47 @@ impl Engine {
         }
         self.awaiting = false;
         self.take_models();
+    }
+}
+
+impl HopProcessor for Engine {
+    fn timing(&self) -> Timing {
+        self.separator.timing()
+    }
+
+    fn framing_mut(&mut self) -> &mut Framing {
+        &mut self.separator.framing
+    }
+
+    fn work(&mut self, filled: usize) {
+        self.work_on_frame(self.timing().share_due(filled));
+        if filled > 0 && self.timing().idle_share_due(filled) > 0.0 {
+            self.report();
+        }
+    }
+
+    fn finish_hop(&mut self) {
+        let (hop, channels) = (self.separator.timing().hop, 0..self.format.channels);
+        let hop_seconds = hop as f32 / self.format.sample_rate as f32;
+        let peaks = std::array::from_fn(|meter| {
+            let samples = |channel: usize| match meter.checked_sub(MAX_SOURCES) {
+                None => self.separator.stem(meter, channel),
+                Some(0) => self.separator.input(channel),
+                Some(_) => &self.remix.samples[channel],
+            };
+            channels.clone().map(|channel| peak(&samples(channel)[..hop])).fold(0.0, f32::max)
+        });
+        self.controller.shared().telemetry.meter(peaks, hop_seconds);
+        self.post_hop(hop);
+        if self.awaiting && self.samples_since_round >= self.samples_in(DELAY_SECONDS) {
+            self.await_round();
+        }
+        self.take_models();
+
+        let (shared, model) = (self.controller.shared(), self.ends.model(self.epoch));
+        let audition = Some(shared.audition.load(Relaxed)).filter(|&basis| basis < model.basis_count());
+        self.remix.set_auditioning(audition.is_some());
+        self.separator.advance(audition);
     }
 }
 

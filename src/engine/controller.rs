@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::state::{Recording, Shared, Task};
 use super::telemetry::{COLUMNS_AHEAD, SpectrogramFeed};
 use super::worker::{self, Command};
-use super::{Column, Engine, Meters, Pace, Status, Tuning, WorkerHealth, link};
+use super::{Column, Engine, Meters, Pace, Start, Status, Tuning, WorkerHealth, link};
 use crate::model::PresetModel;
 use crate::{Error, Example, Format, MAX_SOURCES, MIN_SOURCES, Preset, Settings, SourceKind};
 
@@ -22,7 +22,7 @@ pub enum Edit {
     Replace(Preset),
     /// Renames a source.
     Rename {
-        /// Its place in the preset.
+        /// Its index in the preset.
         source: usize,
         /// Its new name.
         name: String,
@@ -36,19 +36,19 @@ pub enum Edit {
     AddRest,
     /// Removes a source and its bases. The sources after it move up.
     RemoveSource {
-        /// Its place in the preset.
+        /// Its index in the preset.
         source: usize,
     },
     /// Shares a basis among the sources, and pins it.
     Assign {
-        /// Its place in the preset.
+        /// Its index in the preset.
         basis: usize,
         /// One for each source. They are scaled to sum to one.
         shares: Vec<f32>,
     },
     /// Keeps adaptation away from a basis's assignments, or lets it back.
     Pin {
-        /// Its place in the preset.
+        /// Its index in the preset.
         basis: usize,
         /// Whether they stay as they are now.
         pinned: bool,
@@ -95,17 +95,29 @@ impl Controller {
     /// Makes the audio side. Adaptation starts from the taught model. Any earlier engine plays on
     /// with the model that it has, but gets no more.
     pub fn engine(&self, format: Format, pace: Pace, settings: Settings) -> Result<Engine, Error> {
+        self.engine_from(Start::Taught, format, pace, settings)
+    }
+
+    pub(crate) fn engine_from(
+        &self,
+        start: Start,
+        format: Format,
+        pace: Pace,
+        settings: Settings,
+    ) -> Result<Engine, Error> {
         format.check()?;
         let (spectrogram, columns) = SpectrogramFeed::new(format.sample_rate);
         let mut state = self.shared().lock();
-        state.reset_adaptation();
+        state.start(start, 0);
         let id = state.outlet.as_ref().map_or(1, |outlet| outlet.engine + 1);
-        let (ends, inlet, outlet) = link::connect(format, id, state.delivery(format, None));
+        let (ends, inlet, outlet) = link::connect(format, id, state.delivery(format));
         (state.outlet, state.columns) = (Some(outlet), Some(columns));
         self.send(Command::Connect(inlet));
         drop(state);
         self.shared().progressed.notify_all();
-        Ok(Engine::new(self.clone(), id, format, pace, settings, ends, spectrogram))
+        let mut engine = Engine::new(self.clone(), id, format, pace, settings, ends, spectrogram);
+        engine.start = start;
+        Ok(engine)
     }
 
     /// Restores a saved model. It is in place for the engine's next sample. Lessons in progress and
@@ -149,9 +161,9 @@ impl Controller {
                 self.wake_worker();
                 return Ok(());
             }
-            // A lesson knows its source by its place.
+            // A lesson knows its source by its index.
             Edit::RemoveSource { .. } if state.recording.is_some() || !state.tasks.is_empty() => {
-                return Err(Error::Invalid("finish or cancel the lesson before removing a source".into()));
+                return Err(Error::LessonInProgress);
             }
             Edit::RemoveSource { source } => {
                 on_both(&|model| model.remove_source(source))?;
@@ -219,6 +231,27 @@ impl Controller {
         self.shared().lock().adapted.clone()
     }
 
+    /// What playing in real time has made of the taught model, without the examples. `None` if it has changed nothing.
+    pub(crate) fn approved(&self) -> Option<Preset> {
+        let state = self.shared().lock();
+        (state.approved != state.taught).then(|| state.approved.without_examples())
+    }
+
+    /// Goes on from what [`approved`](Self::approved) gave, unless that is of another model.
+    pub(crate) fn resume_adaptation(&self, approved: &Preset) {
+        let mut state = self.shared().lock();
+        let shape = |model: &PresetModel| (model.sources.len(), model.bases.len(), model.bands, model.window_ms);
+        if shape(&approved.0) == shape(&state.taught.0) {
+            let mut model = PresetModel::clone(&approved.0);
+            for (source, taught) in model.sources.iter_mut().zip(state.taught.sources()) {
+                (source.kind, source.example) = (taught.kind, taught.example.clone());
+            }
+            state.approved = model.into();
+            state.return_to_approved();
+            state.publish();
+        }
+    }
+
     /// Goes back to the taught model.
     pub fn reset_adaptation(&self) {
         let mut state = self.shared().lock();
@@ -247,15 +280,15 @@ impl Controller {
             return Err(Error::SourceCount(sources));
         }
         if !(1.0..=120.0).contains(&listen_seconds) {
-            return Err(Error::Invalid("discovery listens for 1 to 120 seconds".into()));
+            return Err(Error::out_of_range("the time to listen, in seconds,", listen_seconds, 1.0..=120.0));
         }
         let mut state = self.shared().lock();
         if state.recording.is_some() {
-            return Err(Error::Invalid("finish or cancel the lesson first".into()));
+            return Err(Error::LessonInProgress);
         }
         state.message = None;
         state.recording = Some(Recording::Mixture { sources, seconds: listen_seconds, audio: None });
-        self.shared().listening.store(true, Relaxed);
+        self.shared().is_discovering.store(true, Relaxed);
         Ok(())
     }
 

@@ -2,12 +2,21 @@
 
 use std::sync::Arc;
 
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::{Format, Pace};
 
 /// How much audio can wait for the worker before some is dropped.
 const BACKLOG_SECONDS: usize = 4;
 const MOST_NOTES_A_SECOND: usize = 400;
+
+/// Where an engine's adaptation starts from, at first and at each restart.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Start {
+    #[default]
+    Taught,
+    /// Where playing in real time last left it.
+    Approved,
+}
 
 /// What the audio side tells the worker after a hop. Each note carries the whole state, so a note
 /// that does not fit the ring loses only its audio.
@@ -23,6 +32,7 @@ pub(super) struct Note {
     pub(super) capture: Option<usize>,
     /// Rises each time adaptation restarts.
     pub(super) epoch: u64,
+    pub(super) start: Start,
     /// The number of a round that is to be run and acknowledged.
     pub(super) round: Option<u64>,
     pub(super) pace: Pace,
@@ -33,9 +43,9 @@ pub(super) struct Note {
 pub(super) struct Delivery {
     /// Rises with every change that adaptation did not make.
     pub(super) generation: u64,
-    pub(super) taught: Arc<Playable>,
+    pub(super) taught: Arc<PreparedModel>,
     /// Only for the epoch that it was adapted in.
-    pub(super) adapted: Option<(u64, Arc<Playable>)>,
+    pub(super) adapted: Option<(u64, Arc<PreparedModel>)>,
 }
 
 /// The audio side's ends.
@@ -90,7 +100,7 @@ fn resident_ring<T: Default>(capacity: usize) -> (rtrb::Producer<T>, rtrb::Consu
 
 impl AudioEnds {
     /// The newest model that has been taken from either buffer.
-    pub(super) fn model(&self, epoch: u64) -> &Playable {
+    pub(super) fn model(&self, epoch: u64) -> &PreparedModel {
         let (change, result) = (self.changes.output_buffer(), self.results.output_buffer());
         let current = [result, change].into_iter().filter(|delivery| delivery.generation == change.generation);
         let mut adapted = current.filter_map(|delivery| delivery.adapted.as_ref());

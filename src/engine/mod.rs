@@ -18,4 +18,5 @@ mod worker;
 
 pub use audio_side::{Chunk, Engine, Pace};
 pub use controller::{Controller, Edit};
+pub(crate) use link::Start;
 pub use status::{Activity, Column, Meters, Status, Tuning, WorkerHealth};

@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use super::link::{Delivery, Outlet};
+use super::link::{Delivery, Outlet, Start};
 use super::telemetry::Telemetry;
 use super::{Activity, Column, Tuning};
 use crate::learn::WholeExample;
 use crate::model::source::unused_name;
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::{Audio, Error, Example, Format, MAX_SOURCES, Preset};
 
 const UNDO_DEPTH: usize = 64;
@@ -28,7 +28,7 @@ pub(super) struct Shared {
     /// The basis that is being auditioned, or `usize::MAX`.
     pub(super) audition: AtomicUsize,
     /// Whether discovery needs the input.
-    pub(super) listening: AtomicBool,
+    pub(super) is_discovering: AtomicBool,
 }
 
 /// Audio that is being recorded for the learner.
@@ -50,6 +50,10 @@ pub(super) type Checkpoint = (Preset, Option<Tuning>);
 pub(super) struct State {
     pub(super) taught: Preset,
     pub(super) adapted: Preset,
+    /// `adapted` as playing in real time last left it. A chain's engine starts from here, so a bounce sounds like that.
+    pub(super) approved: Preset,
+    /// The latest engine's epoch, as far as the worker has heard.
+    pub(super) epoch: u64,
     /// Rises with every change that adaptation did not make.
     pub(super) generation: u64,
     /// Rises when adaptation must start afresh from `adapted`.
@@ -84,7 +88,9 @@ impl Shared {
     pub(super) fn new(preset: Preset) -> Self {
         let state = State {
             taught: preset.clone(),
+            approved: preset.clone(),
             adapted: preset,
+            epoch: 0,
             generation: 0,
             fresh_starts: 0,
             structure: 0,
@@ -110,7 +116,7 @@ impl Shared {
             telemetry: Telemetry::new(),
             revision: AtomicU64::new(0),
             audition: AtomicUsize::new(usize::MAX),
-            listening: AtomicBool::new(false),
+            is_discovering: AtomicBool::new(false),
         }
     }
 
@@ -127,7 +133,7 @@ impl Shared {
 
     /// Makes `taught` the model, and plays `adapted`, which must have the same sources and bases.
     pub(super) fn change(&self, state: &mut State, taught: Preset, adapted: Preset) {
-        (state.taught, state.adapted) = (taught, adapted);
+        (state.taught, state.approved, state.adapted) = (taught, adapted.clone(), adapted);
         self.revision.fetch_add(1, Relaxed);
         state.publish();
     }
@@ -153,7 +159,7 @@ impl Shared {
 
     /// Drops every recording and lesson that has not finished.
     pub(super) fn cancel(&self, state: &mut State) {
-        self.listening.store(false, Relaxed);
+        self.is_discovering.store(false, Relaxed);
         state.tasks.clear();
         state.starts_afresh = false;
         (state.recording, state.tuning, state.learning) = (None, None, Activity::Idle);
@@ -178,21 +184,35 @@ impl State {
     }
 
     pub(super) fn reset_adaptation(&mut self) {
-        self.adapted = self.taught.clone();
+        self.approved = self.taught.clone();
+        self.return_to_approved();
+    }
+
+    /// Begins an engine's epoch.
+    pub(super) fn start(&mut self, start: Start, epoch: u64) {
+        self.epoch = epoch;
+        match start {
+            Start::Taught => self.reset_adaptation(),
+            Start::Approved => self.return_to_approved(),
+        }
+    }
+
+    pub(super) fn return_to_approved(&mut self) {
+        self.adapted = self.approved.clone();
         self.fresh_starts += 1;
     }
 
-    pub(super) fn delivery(&self, format: Format, epoch: Option<u64>) -> Delivery {
+    pub(super) fn delivery(&self, format: Format) -> Delivery {
         let latest = self.outlet.as_ref().filter(|outlet| outlet.format == format).map(|outlet| &outlet.latest);
-        let playable = |earlier: Option<&Arc<Playable>>, preset: &Preset| {
-            Arc::new(Playable::after(earlier.map(Arc::as_ref), &preset.0, format))
+        let prepared = |earlier: Option<&Arc<PreparedModel>>, preset: &Preset| {
+            Arc::new(PreparedModel::after(earlier.map(Arc::as_ref), &preset.0, format))
         };
-        let taught = playable(latest.map(|latest| &latest.taught), &self.taught);
+        let taught = prepared(latest.map(|latest| &latest.taught), &self.taught);
         let playing = latest.and_then(|latest| latest.adapted.as_ref()).map_or(&taught, |(_, model)| model);
-        let epoch = epoch.filter(|_| !Arc::ptr_eq(&self.taught.0, &self.adapted.0));
+        let epoch = Some(self.epoch).filter(|_| !Arc::ptr_eq(&self.taught.0, &self.adapted.0));
         Delivery {
             generation: self.generation,
-            adapted: epoch.map(|epoch| (epoch, playable(Some(playing), &self.adapted))),
+            adapted: epoch.map(|epoch| (epoch, prepared(Some(playing), &self.adapted))),
             taught,
         }
     }
@@ -200,8 +220,7 @@ impl State {
     /// Sends the models to the audio side, which plays them from its next frame.
     pub(super) fn publish(&mut self) {
         self.generation += 1;
-        let epoch = |outlet: &Outlet| outlet.latest.adapted.as_ref().map(|(epoch, _)| *epoch);
-        let delivery = self.outlet.as_ref().map(|outlet| self.delivery(outlet.format, epoch(outlet)));
+        let delivery = self.outlet.as_ref().map(|outlet| self.delivery(outlet.format));
         if let (Some(outlet), Some(delivery)) = (&mut self.outlet, delivery) {
             outlet.changes.write(delivery.clone());
             outlet.latest = delivery;
@@ -220,15 +239,13 @@ impl State {
             return Err(Error::SourceCount(source.saturating_add(1)));
         }
         if self.worker_failed {
-            return Err(Error::Invalid("the worker has failed, so nothing can be taught; save and reopen".into()));
+            return Err(Error::WorkerFailed);
         }
         if example.is_silent() {
             return Err(Error::SilentExample(name_for(&self.taught, source)));
         }
         if example.seconds() < SHORTEST_EXAMPLE_SECONDS {
-            return Err(Error::Invalid(
-                "the example was too short to learn from; play the sound for several seconds".into(),
-            ));
+            return Err(Error::ShortExample);
         }
         self.enqueue(Task::Teach { source, example, starts_afresh });
         Ok(())

@@ -10,7 +10,7 @@ use super::{Column, Meters};
 use crate::MAX_SOURCES;
 use crate::model::MAX_BASES;
 use crate::separator::Separator;
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::signal::kernels::peak;
 use crate::signal::transform::WindowSize;
 
@@ -85,7 +85,13 @@ impl SpectrogramFeed {
     }
 
     /// Follows each frame.
-    pub(super) fn push(&mut self, telemetry: &Telemetry, separator: &Separator, model: &Playable, hop_seconds: f32) {
+    pub(super) fn push(
+        &mut self,
+        telemetry: &Telemetry,
+        separator: &Separator,
+        model: &PreparedModel,
+        hop_seconds: f32,
+    ) {
         self.seconds_waited += hop_seconds;
         if self.seconds_waited < Column::SECONDS - hop_seconds / 2.0 {
             return;

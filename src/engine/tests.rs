@@ -7,8 +7,9 @@ use crate::{Activity, Controller, Engine, Format, Pace, Preset, Settings, Source
 
 const FORMAT: Format = Format { sample_rate: 8000, channels: 1 };
 
+/// With the bases of `voice-noise` and not the voice cleaner, so that there is something to adapt.
 fn start(pace: Pace) -> (Controller, Engine) {
-    let controller = Controller::new(Preset::factory("voice-noise").unwrap());
+    let controller = Controller::new(Preset::from_bytes(include_bytes!("../../presets/voice-noise.unbraid")).unwrap());
     let engine = controller.engine(FORMAT, pace, Settings::default()).unwrap();
     (controller, engine)
 }

@@ -10,7 +10,7 @@ use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::audio_side::LONGEST_CAPTURE_SECONDS;
 use super::learner::Learner;
-use super::link::{Inlet, Note};
+use super::link::{Inlet, Note, Start};
 use super::state::{Recording, Shared, State, Task};
 use crate::adapt::Adapter;
 use crate::signal::simd::without_denormals;
@@ -34,14 +34,13 @@ struct Worker {
     capture: Option<usize>,
     /// The adapter, with the engine, the epoch and the fresh start that it belongs to.
     adapter: Option<([u64; 3], Adapter)>,
-    epoch: (u64, u64),
     samples: Vec<f32>,
 }
 
 pub(super) fn spawn(shared: Arc<Shared>, commands: Receiver<Command>) -> std::io::Result<JoinHandle<()>> {
     std::thread::Builder::new().name("unbraid worker".into()).spawn(move || {
         let learner = Learner::new(shared.clone());
-        let mut worker = Worker { shared, learner, capture: None, adapter: None, epoch: (0, 0), samples: Vec::new() };
+        let mut worker = Worker { shared, learner, capture: None, adapter: None, samples: Vec::new() };
         if catch_unwind(AssertUnwindSafe(|| worker.run(&commands))).is_err() {
             let mut state = worker.shared.lock();
             state.worker_failed = true;
@@ -110,7 +109,7 @@ impl Worker {
         if note.capture != std::mem::replace(&mut self.capture, note.capture) {
             state.finish_example();
             if let Some(source) = note.capture {
-                shared.listening.store(false, Relaxed);
+                shared.is_discovering.store(false, Relaxed);
                 state.message = None;
                 state.recording = Some(Recording::Example { source, example: Example::new() });
             }
@@ -119,8 +118,11 @@ impl Worker {
         if !state.serves(inlet.engine) {
             return;
         }
-        if std::mem::replace(&mut self.epoch, (inlet.engine, note.epoch)) != self.epoch && note.epoch > 0 {
-            state.reset_adaptation();
+        if state.epoch != note.epoch {
+            state.start(note.start, note.epoch);
+            if note.start == Start::Approved {
+                state.publish();
+            }
         }
         if note.adapt && Adapter::is_needed(&state.taught.0, format) {
             let (key, model) = ([inlet.engine, note.epoch, state.fresh_starts], state.adapted.clone());
@@ -134,7 +136,7 @@ impl Worker {
 
     fn finish_round(&mut self, inlet: &Inlet, note: Note) {
         if note.adapt {
-            self.adapt(inlet, note.epoch);
+            self.adapt(inlet, note);
         }
         if note.pace == Pace::Offline {
             self.learner.start_if_needed(Pace::Offline);
@@ -149,7 +151,7 @@ impl Worker {
         self.shared.progressed.notify_all();
     }
 
-    fn adapt(&mut self, inlet: &Inlet, epoch: u64) -> Option<()> {
+    fn adapt(&mut self, inlet: &Inlet, Note { epoch, pace, .. }: Note) -> Option<()> {
         let state = self.shared.lock();
         let key = [inlet.engine, epoch, state.fresh_starts];
         let (_, adapter) = self.adapter.as_mut().filter(|(own, _)| *own == key)?;
@@ -166,6 +168,10 @@ impl Worker {
         // An edit that came in the meantime wins.
         if state.generation == delivery.generation && state.serves(inlet.engine) {
             state.adapted = model.into();
+            // What a bounce learns is not kept, so that the next bounce gives the same bytes.
+            if pace == Pace::Live {
+                state.approved = state.adapted.clone();
+            }
             let outlet = state.outlet.as_mut()?;
             outlet.results.write(delivery.clone());
             outlet.latest = delivery;
@@ -193,7 +199,7 @@ fn record(shared: &Shared, state: &mut State, format: Format, input: &[&[f32]], 
             heard.channels.iter_mut().zip(input).for_each(|(channel, samples)| channel.extend_from_slice(samples));
             if let Some(mixture) = audio.take_if(|audio| audio.seconds() >= *seconds) {
                 let task = Task::Discover { sources: *sources, mixture };
-                shared.listening.store(false, Relaxed);
+                shared.is_discovering.store(false, Relaxed);
                 state.recording = None;
                 state.enqueue(task);
             }

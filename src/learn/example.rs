@@ -1,6 +1,6 @@
 //! Audio of one sound alone, gathered in bounded memory.
 
-use crate::audio::playable;
+use crate::audio::sanitised;
 use crate::signal::resample::resample;
 use crate::{Audio, Error, Format, Source};
 
@@ -82,9 +82,9 @@ impl Example {
             let count = (frames - done).min(piece_frames - start);
             for (kept, channel) in open.channels.iter_mut().zip(channels) {
                 let samples = &channel.as_ref()[done..done + count];
-                kept.extend(samples.iter().map(|&sample| playable(sample)));
+                kept.extend(samples.iter().map(|&sample| sanitised(sample)));
                 let is_flat_top = |run: &&[f32]| run[0].abs() >= 0.98 && run[0] == run[1] && run[1] == run[2];
-                self.peak = samples.iter().fold(self.peak, |peak, &sample| peak.max(playable(sample).abs()));
+                self.peak = samples.iter().fold(self.peak, |peak, &sample| peak.max(sanitised(sample).abs()));
                 self.clipped += samples.windows(3).filter(is_flat_top).count() as u64;
             }
             done += count;

@@ -324,7 +324,7 @@ mod tests {
         network.refiners = Rows::from_fn(3 * REFINER_ROWS, UNITS, |_, _| 0.6 * (random.f32() - 0.5));
         let shares = |source, basis| if basis % 3 == source { 0.8 } else { 0.1 };
         let unrolled = Unrolled::new(network, Rows::from_fn(3, BASES, shares), BANDS);
-        // A frame's values depend on its place in the batch only, not on the size of the batch.
+        // A frame's values depend on its index in the batch only, not on the size of the batch.
         let value = |kind: usize, row: usize, column: usize| {
             let seed = ((kind * 10 + row / batch) * 10 + row % batch) * 100 + column;
             fastrand::Rng::with_seed(seed as u64 * 7919).f32()

@@ -11,7 +11,7 @@ use crate::factorise::{self, Convolutive, ConvolutiveFactors, Options};
 use crate::job::Job;
 use crate::model::network::SPARSITY;
 use crate::model::{LAGS, PresetModel, round_as_stored};
-use crate::separator::methods::LAG_SECONDS;
+use crate::papers::streaming::LAG_SECONDS;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
 use crate::{Audio, Error};

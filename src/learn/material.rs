@@ -18,6 +18,7 @@ const FIXED_PITCH_IF_STEADY: f32 = 1.3;
 /// Above this [`quick::steadiness`] a sound has no pauses.
 const STEADY: f32 = 0.2;
 
+/// How far the speed of a remix may vary. A voice stays the same person within 8%, and a note in tune within 0.5%.
 const VOICE_SPEEDS: f32 = 0.08;
 const NOTE_SPEEDS: f32 = 0.005;
 
@@ -34,7 +35,7 @@ pub(super) struct Material {
     /// How far the tone strays, in dB.
     pub(super) tone_range_db: f32,
     pub(super) is_rest: bool,
-    /// Whether it is the noise of a place.
+    /// Whether it is the noise of a room.
     pub(super) is_steady: bool,
     /// Whether free bases follow it, so that all streams must hear the same sound.
     pub(super) is_followed: bool,
@@ -82,7 +83,7 @@ impl Material {
         }
         let fixity = quick::pitch_fixity(&takes[0], random, job)?;
         if fixity < FIXED_PITCH_IF_STEADY && quick::steadiness(&takes[0]) > STEADY {
-            // The noise of a place never stays as it was in the example, so it learns to own surprises.
+            // The noise of a room never stays as it was in the example, so it learns to own surprises.
             for _ in 0..16 {
                 job.check()?;
                 takes.push(with_surprise(&takes[0], random));

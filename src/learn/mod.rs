@@ -1,12 +1,12 @@
 //! Learning a preset from examples: a quick model first, then one tuned for separation.
 
+mod amounts;
 mod clear_talk;
 mod example;
 mod gradient;
 mod lags;
 mod material;
 mod pass;
-mod prior_check;
 mod quick;
 mod remix;
 mod retune;
@@ -21,7 +21,7 @@ use std::sync::{Arc, OnceLock};
 use crate::job::Job;
 use crate::model::source::{same_name, unused_name};
 use crate::model::stored_example::StoredExample;
-use crate::presence::speech::{is_speech, may_be_speech};
+use crate::presence::speech::{LEAST_TALK_SHARE, is_speech, may_be_speech, talk_stretches};
 use crate::presence::voice::Voice;
 use crate::{Audio, Error, MAX_SOURCES, MIN_SOURCES, Preset, Progress, Source, SourceKind, Training};
 pub(crate) use clear_talk::ClearTalk;
@@ -234,17 +234,28 @@ impl Lesson {
         })
     }
 
+    /// Adds a source that stays silent.
+    pub(crate) fn add_untaught(&mut self, name: &str) -> Result<(), Error> {
+        self.enrol(LessonSource {
+            source: Source::new(name, SourceKind::Empty)?,
+            takes: Vec::new(),
+            warnings: Vec::new(),
+        })
+    }
+
     /// Teaches a source that is known to be a voice, however little of it there is.
     pub(crate) fn teach_talker(&mut self, name: &str, example: Example) -> Result<(), Error> {
         self.teach(name, example)?;
         for taught in self.sources.iter_mut().filter(|taught| taught.source.name == name && !taught.source.is_voice()) {
             take_for_a_voice(&mut taught.source, &taught.takes[0]);
-            taught.warnings.push(format!("\"{name}\" does not sound like talk, so it may not be a person"));
+            if talk_stretches(&taught.takes[0]).1 < LEAST_TALK_SHARE {
+                taught.warnings.push(format!("\"{name}\" does not sound like talk, so it may not be a person"));
+            }
         }
         Ok(())
     }
 
-    /// Learns a source's bases from `example` in place of what it had. Its place and its voice stay.
+    /// Learns a source's bases from `example` in place of what it had. Its position and its voice stay.
     pub(crate) fn relearn(&mut self, source: usize, example: Example) {
         if let Some(audio) = example.into_audio().map(Audio::narrowed) {
             let taught = &mut self.sources[source];
@@ -286,7 +297,7 @@ impl Lesson {
             return Err(Error::SourceCount(self.sources.len()));
         }
         if self.sources.iter().all(|taught| taught.source.kind == SourceKind::Empty) {
-            return Err(Error::Invalid("no source has been taught".into()));
+            return Err(Error::NothingTaught);
         }
         Ok(())
     }
@@ -295,17 +306,20 @@ impl Lesson {
         let mut warnings: Vec<String> = self.sources.iter().flat_map(|taught| taught.warnings.clone()).collect();
         let measured = preset.sources().iter().filter_map(|source| Some((source, source.quality_db?)));
         let chance = 10.0 * (measured.clone().count() as f32).log10();
+        // The figure is for sounds that overlap all the time, and people who take turns are told apart by presence.
+        let has_talkers = preset.0.voices().is_some();
         let alike: Vec<String> = measured
+            .filter(|(source, _)| !(has_talkers && source.is_voice()))
             .filter(|(_, quality)| *quality < chance + LEAST_GAIN_DB)
             .map(|(source, _)| format!("\"{}\"", source.name))
             .collect();
         match &alike[..] {
             [] => {}
             [one] => warnings.push(format!(
-                "{one} sounds too much like the others to part by timbre; only its place in stereo can help"
+                "{one} sounds too much like the others to part by timbre; only its position in stereo can help"
             )),
             several => warnings.push(format!(
-                "{} sound too alike to part by timbre; only their places in stereo can help",
+                "{} sound too alike to part by timbre; only their positions in stereo can help",
                 several.join(" and ")
             )),
         }

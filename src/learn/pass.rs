@@ -1,4 +1,4 @@
-//! The weights and masks stages on a batch of frames, with the record that their gradient needs.
+//! The weights and the masks of a batch of frames, with the record that their gradient needs.
 
 use crate::model::network::UPDATES;
 use crate::separator::analysis::Bands;
@@ -6,7 +6,6 @@ use crate::separator::masks::Masks;
 use crate::separator::memory::Past;
 use crate::separator::unrolled::Unrolled;
 use crate::separator::weights::{Update, Weights};
-use crate::signal::steps::Steps;
 
 pub(super) struct Pass {
     pub(super) bands: Bands,
@@ -25,9 +24,7 @@ impl Pass {
 
     pub(super) fn run(&mut self, unrolled: &Unrolled, past: Past) {
         self.bands.measure();
-        self.weights.run(unrolled, &self.bands, past, &mut Steps::at_once(), |index, update| {
-            self.updates[index].copy_from(update)
-        });
-        self.masks.run(unrolled, &self.bands, &self.weights, past, &mut Steps::at_once());
+        self.weights.run(unrolled, &self.bands, past, |index, update| self.updates[index].copy_from(update));
+        self.masks.run(unrolled, &self.bands, &self.weights, past);
     }
 }

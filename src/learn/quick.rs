@@ -1,4 +1,4 @@
-//! What one example gives on its own: its bases, its place, and whether its pitch is fixed.
+//! What one example gives on its own: its bases, its position, and whether its pitch is fixed.
 
 use crate::factorise::sparse::{SparseNmf, scale_to_unit_length};
 use crate::job::Job;
@@ -147,7 +147,7 @@ pub(super) fn pitch_fixity(audio: &Audio, random: &mut fastrand::Rng, job: &Job)
 }
 
 /// The power of the sound's quietest tenth over that of its middle. Speech and drums have pauses and
-/// score near 0, while the noise of a place goes on all the time.
+/// score near 0, while the noise of a room goes on all the time.
 pub(super) fn steadiness(audio: &Audio) -> f32 {
     // Differences, so that hum under a voice does not count as steadiness.
     let power = |passage: &[f32]| passage.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum();

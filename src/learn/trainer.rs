@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Lesson;
+use super::amounts;
 use super::material::{Material, follow_lone_noise};
-use super::prior_check;
 use super::quick::{self, BandAnalyser};
 use super::schedule::Schedule;
 use super::tune::Tuner;
@@ -69,7 +69,8 @@ impl<'a> Trainer<'a> {
         }
         let (taught, held_back): (Vec<_>, Vec<_>) = self.materials.iter().map(Material::hold_back).unzip();
         let model = self.untuned(&taught, job)?;
-        Ok(PresetModel { prior_amount: prior_check::run(&model, &self.present, &held_back, job)?.0, ..model })
+        let amounts = amounts::choose(&model, &self.present, &held_back, job)?;
+        Ok(PresetModel { prior_amount: amounts.prior, cleaner_amount: amounts.cleaner, ..model })
     }
 
     fn untuned(&mut self, materials: &[Material], job: &Job) -> Result<PresetModel, Error> {
@@ -110,6 +111,7 @@ impl<'a> Trainer<'a> {
             lags: Arc::new(lags),
             tuned: false,
             prior_amount: 0.0,
+            cleaner_amount: 0.0,
         };
         for basis in model.free_bases() {
             let network = Arc::make_mut(&mut model.network);
@@ -146,13 +148,13 @@ impl<'a> Trainer<'a> {
             let done = step as f32 / steps as f32;
             job.report(done)?;
             if step == measured_at {
-                let (amount, gains) =
-                    prior_check::run(&self.with_network(&model, &tuner), &self.present, &held_back, job)?;
-                let gains = if gains.is_empty() { tuner.measure(&held_back, job)? } else { gains };
+                let amounts = amounts::choose(&self.with_network(&model, &tuner), &self.present, &held_back, job)?;
+                let gains =
+                    if amounts.gains_db.is_empty() { tuner.measure(&held_back, job)? } else { amounts.gains_db };
                 for (&source, quality) in self.present.iter().zip(gains) {
                     model.sources[source].quality_db = Some(quality).filter(|quality| quality.is_finite());
                 }
-                model.prior_amount = amount;
+                (model.prior_amount, model.cleaner_amount) = (amounts.prior, amounts.cleaner);
                 tuner.restart();
             }
             tuner.step(if step < measured_at { &taught } else { &self.materials }, done);

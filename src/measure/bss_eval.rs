@@ -36,7 +36,7 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    /// The scores of one pair, by their places in the lists given to [`compare`].
+    /// The scores of one pair, by their indices in the lists given to [`compare`].
     ///
     /// # Panics
     /// If either index is out of range.

@@ -91,14 +91,12 @@ impl PresetModel {
     }
 
     pub(crate) fn pin(&mut self, basis: usize, pinned: bool) -> Result<(), Error> {
-        let missing = || Error::Invalid(format!("there is no basis {}", basis.saturating_add(1)));
-        self.bases.get_mut(basis).ok_or_else(missing)?.pinned = pinned;
+        self.bases.get_mut(basis).ok_or(Error::NoSuchBasis(basis))?.pinned = pinned;
         Ok(())
     }
 
     fn check_source(&self, source: usize) -> Result<(), Error> {
-        let missing = || Error::Invalid(format!("there is no source {}", source.saturating_add(1)));
-        self.sources.get(source).map(drop).ok_or_else(missing)
+        self.sources.get(source).map(drop).ok_or(Error::NoSuchSource(source))
     }
 
     fn vacant(&self, name: &str, except: Option<usize>) -> Result<String, Error> {

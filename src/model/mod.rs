@@ -69,6 +69,8 @@ pub(crate) struct PresetModel {
     pub(crate) tuned: bool,
     /// How much of the prior's correction is used, from 0 to 1.
     pub(crate) prior_amount: f32,
+    /// How far the voice cleaner decides what is voice and what is not, from 0 to 1. At 1 the bases have no say.
+    pub(crate) cleaner_amount: f32,
 }
 
 impl PresetModel {
@@ -95,8 +97,8 @@ impl PresetModel {
         self.tuned && self.bases.iter().all(|basis| !basis.pinned) && bands::count_at(sample_rate) >= self.bands
     }
 
-    /// Stereo places can be found while playing. With more channels, a lesson must have given them.
-    pub(crate) fn uses_places(&self, channels: usize) -> bool {
+    /// Stereo positions can be found while playing. With more channels, a lesson must have given them.
+    pub(crate) fn uses_positions(&self, channels: usize) -> bool {
         channels == 2 || self.sources.iter().any(|source| source.spatial_for(channels).is_some())
     }
 

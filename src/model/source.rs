@@ -33,13 +33,15 @@ pub struct Source {
     pub(crate) quality_db: Option<f32>,
     /// `None` stands for the identity: sound from no direction in particular.
     pub(crate) spatial: Option<Arc<Spatial>>,
-    /// Its place is what defines it, so adaptation must not move it.
+    /// Its position is what defines it, so adaptation must not move it.
     pub(crate) anchored: bool,
     pub(crate) example: Option<Arc<StoredExample>>,
     /// What presence knows it by, if its example was talk.
     pub(crate) voice: Option<Arc<Voice>>,
     /// Whether the prior takes it for a voice.
     pub(crate) has_prior: bool,
+    /// It has no bases, and takes what the voice cleaner finds to be the voices' reverb.
+    pub(crate) is_reverb: bool,
 }
 
 impl Source {
@@ -55,6 +57,7 @@ impl Source {
             example: None,
             voice: None,
             has_prior: false,
+            is_reverb: false,
         })
     }
 
@@ -65,7 +68,7 @@ impl Source {
 
     /// Where its bases came from.
     pub fn kind(&self) -> SourceKind {
-        self.kind
+        if self.is_reverb { SourceKind::Factory } else { self.kind }
     }
 
     /// The length of the example that it was taught with.
@@ -75,7 +78,7 @@ impl Source {
 
     /// How much separation raised its signal-to-error ratio, in dB, on remixes of audio that was
     /// held back from tuning. It counts timbre only, not position. `None` until it is tuned, and
-    /// for a source that was found by its place. Splitting N sources evenly already gives 10·log₁₀N.
+    /// for a source that was found by its position. Splitting N sources evenly already gives 10·log₁₀N.
     pub fn quality_db(&self) -> Option<f32> {
         self.quality_db
     }
@@ -85,7 +88,7 @@ impl Source {
         self.voice.is_some()
     }
 
-    /// The number of channels that its place is known for, if it is.
+    /// The number of channels that its position is known for, if it is.
     pub fn place_channels(&self) -> Option<usize> {
         self.spatial.as_ref().map(|spatial| spatial.channels)
     }

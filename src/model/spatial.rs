@@ -85,8 +85,8 @@ impl Spatial {
             };
             let above = (bins / 2..bins).map(value).sum::<f32>() / (bins - bins / 2) as f32;
             for (bin, slot) in row.iter_mut().enumerate() {
-                let place = bin as f64 * ratio;
-                let (below, beyond) = (place as usize, (place - place as usize as f64) as f32);
+                let row = bin as f64 * ratio;
+                let (below, beyond) = (row as usize, (row - row as usize as f64) as f32);
                 *slot = if below < bins { value(below) + beyond * (value(below + 1) - value(below)) } else { above };
             }
         }

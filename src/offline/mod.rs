@@ -1,7 +1,7 @@
 //! Learning from a whole recording before any of it is separated.
 //!
 //! A [`Survey`] settles who talks when, teaches the voices again from all that they say alone, and finds the
-//! places. Play its preset through an [`Engine`](crate::Engine) that has been given its turns.
+//! positions. Play its preset through an [`Engine`](crate::Engine) that has been given its turns.
 //!
 //! ```no_run
 //! use std::ops::ControlFlow;
@@ -17,12 +17,14 @@
 //! # }
 //! ```
 
-mod listener;
-mod places;
+mod meter;
+mod pieces;
+mod positions;
 mod recording;
 mod survey;
 mod talk;
 
 pub use crate::presence::turns::{Turn, Turns};
+pub use meter::TurnMeter;
 pub use recording::Recording;
-pub use survey::{Survey, find_turns, is_talk};
+pub use survey::{Survey, count_talkers, find_turns, is_talk};

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use crate::audio::playable;
+use crate::audio::sanitised;
 use crate::job::Job;
 use crate::{Audio, Error, Format};
 
@@ -55,7 +55,7 @@ pub(super) fn read_hops(
         for (index, channel) in input.iter_mut().enumerate() {
             let length = channel.len() + frames;
             channel.extend(
-                block.get(index).into_iter().flat_map(|samples| &samples[..frames]).map(|&sample| playable(sample)),
+                block.get(index).into_iter().flat_map(|samples| &samples[..frames]).map(|&sample| sanitised(sample)),
             );
             channel.resize(length, 0.0);
         }

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use super::recording::Recording;
 use super::talk::{self, Talk};
-use super::{Turns, places};
+use super::{Turns, positions};
 use crate::job::Job;
 use crate::learn::ClearTalk;
 use crate::model::PresetModel;
 use crate::model::source::numbered_name;
+use crate::presence::clusters::Clusters;
 use crate::presence::conversation::Conversation;
-use crate::presence::speech::is_speech;
+use crate::presence::mel;
+use crate::presence::speech::{LEAST_TALK_SHARE, is_speech, talk_stretches};
 use crate::presence::voice::Voice;
-use crate::presence::{clusters, mel};
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::{Audio, Error, Lesson, MAX_SOURCES, MIN_SOURCES, Preset, Progress};
 
 /// Rounds of self-teaching from a lesson, and after the talkers have been found.
@@ -28,7 +29,7 @@ const LEAST_SECONDS: f32 = 0.5;
 /// Channels are alike when less than this share of their power differs.
 const ALIKE: f64 = 3e-3;
 
-/// The progress at the ends of the passes: places, sample, sections, clear stretches and the lesson.
+/// The progress at the ends of the passes: positions, sample, sections, clear stretches and the lesson.
 const SHARES: [f32; 6] = [0.0, 0.05, 0.25, 0.45, 0.5, 1.0];
 
 /// What a whole recording has taught.
@@ -44,9 +45,31 @@ pub struct Survey {
 }
 
 /// Whether [`Survey::find_talkers`] suits a recording, or excerpts of it: it is talk, in mono or in channels
-/// that are alike.
+/// that are alike. Music between the talk may differ between the channels.
 pub fn is_talk(audio: &Audio) -> bool {
-    audio.format().check().is_ok() && audio.unshared_power() <= ALIKE && is_speech(audio)
+    if audio.format().check().is_err() {
+        return false;
+    }
+    if audio.unshared_power() <= ALIKE && is_speech(audio) {
+        return true;
+    }
+    let (mut stretches, share) = talk_stretches(audio);
+    let count = stretches.len();
+    stretches.retain(|stretch| stretch.unshared_power() <= ALIKE);
+    // Talkers who each have a side are alike within each stretch, but not across them.
+    let joined = |channel: usize| stretches.iter().flat_map(|own| own.channels[channel].clone()).collect();
+    let talk = Audio { sample_rate: audio.sample_rate, channels: (0..audio.channels.len()).map(joined).collect() };
+    let is_mostly_talk = share > 0.6 || share > LEAST_TALK_SHARE && is_speech(&talk);
+    is_mostly_talk && 2 * stretches.len() > count && talk.unshared_power() <= ALIKE
+}
+
+/// How many people talk in a recording, up to [`MAX_SOURCES`]. It is 0 if the recording is not talk.
+pub fn count_talkers(recording: &mut dyn Recording, seed: u64, progress: Progress) -> Result<usize, Error> {
+    recording.format().check()?;
+    let mut conversation = Conversation::new(0, Vec::new(), mel::count_at(recording.format().sample_rate));
+    let job = &Job::new(progress);
+    talk::sample(&mut conversation, recording, None, (job, [0.0, 0.8]))?;
+    if conversation.is_talk() { Clusters::new(&conversation, seed).count(&conversation, job) } else { Ok(0) }
 }
 
 fn pass<'a, 'b>(job: &'a Job<'b>, index: usize) -> (&'a Job<'b>, [f32; 2]) {
@@ -58,7 +81,7 @@ impl Survey {
     pub fn new(recording: &mut dyn Recording, preset: &Preset, progress: Progress) -> Result<Self, Error> {
         let (format, job) = (recording.format(), &Job::new(progress));
         format.check()?;
-        let mut model = places::adapted(&preset.0, recording, pass(job, 0))?;
+        let mut model = positions::adapted(&preset.0, recording, pass(job, 0))?;
         let Some((talk, voices)) = settle(&model, recording, job)? else {
             return Ok(Self { preset: model.into(), turns: None, warnings: Vec::new() });
         };
@@ -87,7 +110,8 @@ impl Survey {
     }
 
     /// Finds the talkers of a recording by their turns, with nothing taught, and learns them. They are named
-    /// `source-1`, `source-2`, ... in the order in which they are first clearly alone.
+    /// `source-1`, `source-2`, ... in the order in which they are first clearly alone. If there are clearly fewer than
+    /// `talkers`, the last sources stay silent, and a warning says so. The preset always has at least two sources.
     pub fn find_talkers(
         recording: &mut dyn Recording,
         talkers: usize,
@@ -96,29 +120,56 @@ impl Survey {
     ) -> Result<Self, Error> {
         let (rate, job) = (recording.format().sample_rate, &Job::new(progress));
         recording.format().check()?;
-        if !(MIN_SOURCES..=MAX_SOURCES).contains(&talkers) {
+        if !(1..=MAX_SOURCES).contains(&talkers) {
             return Err(Error::SourceCount(talkers));
         }
         let mut conversation = Conversation::new(talkers, Vec::new(), mel::count_at(rate));
         let is_whole = talk::sample(&mut conversation, recording, None, pass(job, 1))?;
-        if !clusters::find_talkers(&mut conversation, seed, job)? {
-            return Err(Error::NoTurns { talkers });
+        let clusters = Clusters::new(&conversation, seed);
+        let (mut talk, mut found) = (Talk::new(rate, &[]), talkers + 1);
+        while (0..found).any(|voice| talk.clear_seconds(voice, rate) < LEAST_SECONDS) {
+            // What is not talk is better left to the methods for music than given whole to one source.
+            let assigned =
+                clusters.assign(&conversation, found - 1, job)?.filter(|own| own.is_talk() || own.voices() == talkers);
+            let mut conversation = assigned.ok_or(Error::NoTurns { talkers })?;
+            found = conversation.voices();
+            talk::teach(&mut conversation, ROUNDS[1], job)?;
+            talk = judge(&conversation, is_whole, &Vec::from_iter(0..found), recording, None, job)?;
         }
-        talk::teach(&mut conversation, ROUNDS[1], job)?;
-        let mut talk = judge(&conversation, is_whole, &Vec::from_iter(0..talkers), recording, None, job)?;
-        if (0..talkers).any(|voice| talk.clear_seconds(voice, rate) < LEAST_SECONDS) {
-            return Err(Error::NoTurns { talkers });
-        }
-        talk.number_by_entry(talkers);
-        let mut examples = vec![ClearTalk::default(); talkers];
+        talk.number_by_entry(found);
+        let counted =
+            if conversation.is_talk() && found == talkers { clusters.count(&conversation, job)? } else { found };
+        let mut examples = vec![ClearTalk::default(); found];
         talk.gather(&mut examples, recording, pass(job, 3))?;
         let mut lesson = Lesson::new();
         lesson.set_seed(seed);
         for (source, own) in examples.into_iter().enumerate() {
             lesson.teach_talker(&numbered_name(source), own.into_example())?;
         }
+        (found..talkers.max(MIN_SOURCES)).try_for_each(|source| lesson.add_untaught(&numbered_name(source)))?;
         let learned = tuned(lesson, job)?;
-        Ok(Self { preset: learned.preset, turns: Some(talk.turns), warnings: learned.warnings })
+        let warnings = disagreement(talkers, found, counted).into_iter().chain(learned.warnings).collect();
+        Ok(Self { preset: learned.preset, turns: Some(talk.turns), warnings })
+    }
+}
+
+/// A warning if the recording does not have the `stated` number of talkers. It was split into `found`.
+fn disagreement(stated: usize, found: usize, counted: usize) -> Option<String> {
+    let talkers = |count: usize| if count == 1 { "1 talker".to_owned() } else { format!("{count} talkers") };
+    if found < stated {
+        Some(format!(
+            "the recording has {}, not {stated}, so there is nothing from {} on",
+            talkers(found),
+            numbered_name(found)
+        ))
+    } else if counted < stated {
+        Some(format!(
+            "the recording seems to have {}, not {stated}, so one voice may have been split",
+            talkers(counted)
+        ))
+    } else {
+        (counted > stated)
+            .then(|| format!("the recording seems to have {counted} talkers, not {stated}, so some may share a stem"))
     }
 }
 
@@ -134,14 +185,14 @@ type Settled = (Talk, Vec<Arc<Voice>>);
 
 fn settle(model: &PresetModel, recording: &mut dyn Recording, job: &Job) -> Result<Option<Settled>, Error> {
     let Some((sources, voices)) = model.voices() else { return Ok(None) };
-    let (format, playable) = (recording.format(), Playable::new(model, recording.format()));
+    let (format, prepared) = (recording.format(), PreparedModel::new(model, recording.format()));
     // The bases are needed only to take other sounds away.
-    let playable = Some(&playable).filter(|playable| playable.spatial.is_some() || sources.len() < model.sources.len());
+    let prepared = Some(&prepared).filter(|prepared| prepared.spatial.is_some() || sources.len() < model.sources.len());
     let mut conversation = Conversation::new(sources.len(), voices, mel::count_at(format.sample_rate));
-    let is_whole = talk::sample(&mut conversation, recording, playable, pass(job, 1))?;
+    let is_whole = talk::sample(&mut conversation, recording, prepared, pass(job, 1))?;
     conversation.fit_common();
     talk::teach(&mut conversation, ROUNDS[0], job)?;
-    let talk = judge(&conversation, is_whole, &sources, recording, playable, job)?;
+    let talk = judge(&conversation, is_whole, &sources, recording, prepared, job)?;
     Ok(Some((talk, conversation.taught_voices())))
 }
 
@@ -150,7 +201,7 @@ fn judge(
     is_whole: bool,
     sources: &[usize],
     recording: &mut dyn Recording,
-    model: Option<&Playable>,
+    model: Option<&PreparedModel>,
     job: &Job,
 ) -> Result<Talk, Error> {
     let mut talk = Talk::new(recording.format().sample_rate, sources);

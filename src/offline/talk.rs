@@ -5,14 +5,14 @@
 
 use std::ops::{ControlFlow, Range};
 
-use super::listener::read_pieces;
+use super::pieces::read_pieces;
 use super::recording::{Recording, read_hops};
 use crate::job::Job;
 use crate::learn::ClearTalk;
 use crate::presence::conversation::{Conversation, PIECE_FRAMES, Piece, Round};
 use crate::presence::mel;
 use crate::presence::turns::Turns;
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::{Audio, Error};
 
 const SAMPLE_PIECES: usize = 120;
@@ -20,6 +20,9 @@ const SECTION_PIECES: usize = 60;
 
 /// The sample is thinned in runs of this many pieces, in which the chain still has something to go on.
 const RUN_PIECES: usize = 4;
+
+/// A talker may put in a few words this long before first being clearly alone: a minute.
+const ENTRY_FRAMES: usize = 5000;
 
 /// Who talks when, and where each voice is clearly alone.
 pub(super) struct Talk {
@@ -32,7 +35,7 @@ pub(super) struct Talk {
 pub(super) fn sample(
     conversation: &mut Conversation,
     recording: &mut dyn Recording,
-    model: Option<&Playable>,
+    model: Option<&PreparedModel>,
     progress: (&Job, [f32; 2]),
 ) -> Result<bool, Error> {
     let mut is_whole = true;
@@ -47,12 +50,13 @@ pub(super) fn sample(
                     fastrand::Rng::with_seed((piece.index / RUN_PIECES) as u64).u32(1..)
                 }
             };
-            let lowest = (0..conversation.pieces.len()).min_by_key(|&place| rank(&conversation.pieces[place]));
+            let lowest = (0..conversation.pieces.len()).min_by_key(|&slot| rank(&conversation.pieces[slot]));
             conversation.pieces.remove(lowest.unwrap_or(0));
             is_whole = false;
         }
         Ok(())
     })?;
+    conversation.ignore_other_sounds();
     Ok(is_whole)
 }
 
@@ -84,7 +88,7 @@ impl Talk {
         &mut self,
         sample: &Conversation,
         recording: &mut dyn Recording,
-        model: Option<&Playable>,
+        model: Option<&PreparedModel>,
         progress: (&Job, [f32; 2]),
     ) -> Result<(), Error> {
         let (mut section, mut first) = (sample.clone(), 0);
@@ -112,11 +116,15 @@ impl Talk {
         finish(&mut section, first..usize::MAX)
     }
 
-    /// Numbers the voices in the order in which they are first clearly alone.
+    /// Numbers the voices in the order in which they are first clearly alone. Long before that, a voice gets nothing.
     pub(super) fn number_by_entry(&mut self, voices: usize) {
         let entry = |voice: usize| self.clear_runs.iter().position(|(own, _)| *own == voice);
         let numbers: Vec<usize> =
             (0..voices).map(|voice| (0..voices).filter(|&other| entry(other) < entry(voice)).count()).collect();
+        for voice in 0..voices {
+            let first = entry(voice).map_or(0, |run| self.clear_runs[run].1.start);
+            self.turns.exclude_before(voice, first.saturating_sub(ENTRY_FRAMES));
+        }
         self.clear_runs.iter_mut().for_each(|(voice, _)| *voice = numbers[*voice]);
         self.turns.renumber(&numbers);
     }

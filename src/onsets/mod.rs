@@ -128,7 +128,7 @@ impl Detector {
     /// If the threshold is outside 0 to 1.
     pub fn finish(mut self, options: &Options) -> Result<Detection, Error> {
         if !(0.0..=1.0).contains(&options.threshold) {
-            return Err(Error::Invalid(format!("the threshold must be from 0 to 1, not {}", options.threshold)));
+            return Err(Error::out_of_range("the threshold", options.threshold, 0.0..=1.0));
         }
         let steps = self.rise.len() + self.pending.len() / self.spectrogram.bands() - SPAN;
         // A rise is dated at the middle of its span, in the middle of a window.
@@ -147,7 +147,7 @@ impl Detector {
         // Equal weights to start with, so that equal frames end with equal weights.
         factors.weights.fill(1.0);
         let options = factorise::Options { iterations: ITERATIONS, ..Default::default() };
-        factorise::nmf(data, &mut factors, Nmf::KL, &options).expect("magnitudes of playable samples");
+        factorise::nmf(data, &mut factors, Nmf::KL, &options).expect("magnitudes of prepared samples");
 
         let weights = factors.weights * factors.bases.sum_axis(Axis(1));
         for (before, after) in weights.outer_iter().zip(weights.outer_iter().skip(SPAN)) {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::audio::playable;
+use crate::audio::sanitised;
 use crate::signal::fft::Fft;
 
 const HOPS_PER_SECOND: usize = 200;
@@ -61,7 +61,10 @@ impl Spectrogram {
         self.recent.resize_with(channels.len(), || vec![0.0; length]);
         for (recent, channel) in self.recent.iter_mut().zip(channels) {
             let slots = &mut recent[length - self.hop + self.filled..][..taken];
-            slots.iter_mut().zip(&channel.as_ref()[range.clone()]).for_each(|(slot, &sample)| *slot = playable(sample));
+            slots
+                .iter_mut()
+                .zip(&channel.as_ref()[range.clone()])
+                .for_each(|(slot, &sample)| *slot = sanitised(sample));
         }
         self.filled += taken;
         if self.filled == self.hop {

@@ -25,7 +25,7 @@ impl Chain {
         let is_state = |set: &u8| set.count_ones() == 1 || has_overlap && (set.count_ones() == 2 || *set == all);
         let mut states: Vec<u8> = (1..=all).filter(is_state).collect();
         states.sort_by_key(|set| set.count_ones());
-        let others = (voices - 1) as f32;
+        let others = (voices - 1).max(1) as f32;
         let chances = |from: u8, to: u8| match (from.count_ones(), to.count_ones()) {
             _ if from == to => [0.0; 2],
             (1, 1) => [0.01 / others, 0.001 / others],
@@ -137,7 +137,7 @@ pub(crate) struct OverlapRate {
 }
 
 impl OverlapRate {
-    pub(crate) fn hear(&mut self, overlap: f32, weight: f32) {
+    pub(crate) fn update(&mut self, overlap: f32, weight: f32) {
         let kept = 1.0 - weight / OVERLAP_MEMORY;
         *self = Self { overlap: self.overlap * kept + weight * overlap, talk: self.talk * kept + weight };
     }

@@ -1,198 +1,267 @@
-//! Finding the talkers with nothing taught: segments are clustered in several ways, each start teaches
-//! itself, and the likeliest stays.
+//! Finds and counts the talkers with nothing taught, by clustering the embeddings of short segments.
+//!
+//! The segments start in more clusters than there can be talkers, and the closest two are merged until one is left. So
+//! someone who says little keeps a cluster, where k-means would rather split whoever says most.
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView1, Axis, s};
-
-use super::conversation::{Conversation, PIECE_FRAMES, Round};
-use super::mixture::{COMPONENTS, Mixture, Sums};
-use crate::Error;
+use super::conversation::{Conversation, Piece, Round};
+use super::encoder::{Embedding, LAG_FRAMES, SIZE};
+use super::envelope::{Cepstrum, WIDTH};
+use super::envelope_starts::{self, LEAST_TALK, STEP};
 use crate::job::Job;
-use crate::signal::cholesky::inverse_factor;
-use crate::signal::matmul::product;
+use crate::{Error, MAX_SOURCES};
 
-/// How many frames the common model counts as in a stretch's means.
-const PRIOR_FRAMES: f32 = 6.0;
+const FIRST_CLUSTERS: usize = MAX_SOURCES + 4;
 
-/// A segment is two steps long: 1.25 s.
-const STEP: usize = PIECE_FRAMES / 8;
+/// The direction of a cluster of this many segments is half chance, so its distance from another counts half.
+const UNSURE_SEGMENTS: f32 = 8.0;
 
-/// A segment with fewer frames of talk says too little.
-const LEAST_TALK: f32 = 30.0;
+/// Clusters that are closer than this are one person, and are not worth a trial.
+const LEAST_CLUSTER_GAP: f32 = 0.12;
+
+/// After a trial, voices that are further apart than this are different people. The first is for two voices. Among more,
+/// the closest two are closer by chance.
+const COUNTED_GAPS: [f32; 2] = [0.29, 0.26];
+
+/// The same where the user has stated the number, which only voices that are clearly one person overrule.
+const STATED_GAPS: [f32; 2] = [0.2, 0.12];
+
+/// A voice that raises a trial's log-likelihood by this much a frame stays, however close its embedding is to another's.
+/// Splitting one person seldom gains over 0.02.
+const CLEAR_GAIN: f64 = 0.025;
+
 const TRIAL_ROUNDS: usize = 3;
 
-/// The directions among which the slowest are sought.
-const SLOW_CANDIDATES: usize = 16;
+/// How much a segment's mean cepstrum counts beside its embedding, in each way of describing it. The encoder is trained
+/// to ignore the microphone and the room, but those often differ between talkers.
+const CEPSTRUM_WEIGHTS: [f32; 3] = [0.0, 0.4, 1.2];
 
-/// How a segment is described.
-#[derive(Clone, Copy)]
-enum Description {
-    /// How far it moves each component's mean.
-    AdaptedMeans,
-    MeanCepstrum,
-    /// Its mean distance from the components, which depends less on what is said.
-    MeanResidual,
+/// A segment's embedding and then its cepstrum, as a unit vector.
+type Point = Embedding<{ SIZE + WIDTH }>;
+
+/// Each segment's cluster, and how far apart the closest two clusters are.
+struct Partition {
+    labels: Vec<usize>,
+    gap: f32,
 }
 
-/// A description; how many more directions are kept than the talkers less one; and whether they are those that
-/// change least from a segment to the next, rather than the strongest.
-const STARTS: [(Description, usize, bool); 8] = [
-    (Description::AdaptedMeans, 0, false),
-    (Description::AdaptedMeans, 2, false),
-    (Description::MeanCepstrum, 1, false),
-    (Description::MeanResidual, 1, false),
-    (Description::AdaptedMeans, 0, true),
-    (Description::AdaptedMeans, 1, true),
-    (Description::MeanCepstrum, 0, true),
-    (Description::MeanResidual, 0, true),
-];
-
-struct Segment {
-    /// Counted through all the pieces.
-    frames: Range<usize>,
-    sums: Sums,
+pub(crate) struct Clusters {
+    /// Each segment's frames, counted through all the pieces.
+    segments: Vec<Range<usize>>,
+    /// For each way of describing them: the points, and their partitions from the most clusters to one.
+    ways: [(Vec<Point>, Vec<Partition>); CEPSTRUM_WEIGHTS.len()],
+    seed: u64,
 }
 
-/// Judges a conversation that has no anchors. Says whether it held enough talk.
-pub(crate) fn find_talkers(conversation: &mut Conversation, seed: u64, job: &Job) -> Result<bool, Error> {
-    conversation.fit_common();
-    let Some(common) = conversation.common() else { return Ok(false) };
-    let (segments, voices) = (segments(conversation, common), conversation.voices());
-    if segments.len() < 2 * voices {
-        return Ok(false);
+impl Clusters {
+    pub(crate) fn new(conversation: &Conversation, seed: u64) -> Self {
+        let (segments, descriptions): (_, Vec<_>) = segments(conversation).into_iter().unzip();
+        let ways = CEPSTRUM_WEIGHTS.map(|weight| {
+            let scale = |index: usize| if index < SIZE { 1.0 } else { weight };
+            let point = |own: &Point| Embedding(std::array::from_fn(|index| own.0[index] * scale(index))).unit();
+            let points: Vec<Point> = descriptions.iter().map(point).collect();
+            let partitions = merge(&points, seed);
+            (points, partitions)
+        });
+        Self { segments, ways, seed }
     }
-    let trials = job.map(STARTS.len(), |start| {
-        let (description, extra, is_slow) = STARTS[start];
-        let mut random = fastrand::Rng::with_seed(seed.wrapping_add(start as u64));
-        let mut points = describe(&segments, common, description);
-        if is_slow {
-            points = against_neighbours(&principal(points, SLOW_CANDIDATES, &mut random), &segments);
-        }
-        let labels = k_means(&principal(points, voices - 1 + extra, &mut random), voices, &mut random);
-        let mut trial = labelled(conversation, &segments, &labels);
-        let likelihood = (0..TRIAL_ROUNDS).fold(0.0, |_, _| trial.round(Round::Trial));
-        (likelihood, trial)
-    })?;
-    if let Some((_, best)) = trials.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)) {
-        *conversation = best;
-    }
-    Ok(true)
-}
 
-fn segments(conversation: &Conversation, common: &Mixture) -> Vec<Segment> {
-    let (mut segments, mut end) = (Vec::new(), 0);
-    for run in conversation.pieces.chunk_by(|earlier, later| earlier.index + 1 == later.index) {
-        let mut before: Option<Segment> = None;
-        for (cepstra, seen) in
-            run.iter().flat_map(|piece| piece.cepstra.chunks(STEP).zip(piece.observations.chunks(STEP)))
-        {
-            let samples = cepstra.iter().zip(seen).map(|(cepstrum, seen)| (*cepstrum, seen.envelope.weight()));
-            let step = Segment { frames: end..end + seen.len(), sums: common.sums_of(samples) };
-            end = step.frames.end;
-            if let Some(mut segment) = before.take() {
-                segment.frames.end = end;
-                segment.sums.add(&step.sums);
-                segments.extend(Some(segment).filter(|segment| segment.sums.count() >= LEAST_TALK));
+    /// The number of talkers, or 0 if there is no talk.
+    pub(crate) fn count(&self, conversation: &Conversation, job: &Job) -> Result<usize, Error> {
+        let counts =
+            self.ways[0].1.iter().filter(|own| own.gap > LEAST_CLUSTER_GAP).map(|own| cluster_count(&own.labels));
+        let most = counts.max().unwrap_or(0).min(MAX_SOURCES);
+        Ok(self.distinct_voices(conversation, most, (COUNTED_GAPS, 2), job)?.map_or(0, |own| own.voices()))
+    }
+
+    /// The conversation with its frames given to at most `talkers` voices. `None` if there is no talk.
+    pub(crate) fn assign(
+        &self,
+        conversation: &Conversation,
+        talkers: usize,
+        job: &Job,
+    ) -> Result<Option<Conversation>, Error> {
+        self.distinct_voices(
+            conversation,
+            talkers.min(self.segments.len().div_ceil(2)),
+            (STATED_GAPS, 2 * self.ways.len() + envelope_starts::COUNT),
+            job,
+        )
+    }
+
+    /// The trial with the most voices that are all far enough apart.
+    fn distinct_voices(
+        &self,
+        conversation: &Conversation,
+        most: usize,
+        (gaps, starts): ([f32; 2], usize),
+        job: &Job,
+    ) -> Result<Option<Conversation>, Error> {
+        let mut conversation = conversation.clone();
+        conversation.fit_common();
+        let talk: f32 = conversation.pieces.iter().map(Piece::talk).sum();
+        let mut with_one_more: Option<(f64, Conversation)> = None;
+        for voices in (1..=most).rev() {
+            conversation.set_voices(voices);
+            let Some((likelihood, best)) = self.best_trial(&conversation, if voices > 1 { starts } else { 1 }, job)?
+            else {
+                break;
+            };
+            if let Some((_, more)) = with_one_more.filter(|(own, _)| own - likelihood > CLEAR_GAIN * f64::from(talk)) {
+                return Ok(Some(more));
             }
-            before = Some(step);
+            let mut judged = best.clone();
+            judged.round(Round::Last);
+            // The encoder cannot tell whether what it does not take for talk is one voice.
+            if judged.least_gap() > gaps[usize::from(voices > 2)] || !conversation.is_talk() {
+                return Ok(Some(best));
+            }
+            with_one_more = Some((likelihood, best));
         }
+        Ok(None)
+    }
+
+    /// Each start teaches itself, and the likeliest stays. Merging can leave a cluster of laughter or overlap beside one
+    /// of two people, so k-means gives every other start.
+    fn best_trial(
+        &self,
+        conversation: &Conversation,
+        starts: usize,
+        job: &Job,
+    ) -> Result<Option<(f64, Conversation)>, Error> {
+        let trials = job.map(starts, |start| {
+            let (segments, labels) = match self.ways.get(start / 2) {
+                Some((points, partitions)) => {
+                    let count = conversation.voices();
+                    let merged = partitions.iter().find(|own| start % 2 == 0 && cluster_count(&own.labels) == count);
+                    (
+                        self.segments.clone(),
+                        merged.map_or_else(|| k_means(points, count, self.seed), |own| own.labels.clone()),
+                    )
+                }
+                None => envelope_starts::guess(conversation, start - 2 * self.ways.len(), self.seed),
+            };
+            let mut trial = labelled(conversation, &segments, &labels);
+            let likelihood = (0..TRIAL_ROUNDS).fold(0.0, |_, _| trial.round(Round::Trial));
+            (likelihood, trial)
+        })?;
+        Ok(trials.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)))
+    }
+}
+
+/// Each segment's frames, and its embedding with how far its cepstrum lies from that of all the talk.
+fn segments(conversation: &Conversation) -> Vec<(Range<usize>, Point)> {
+    let [mean, spread] = cepstral_moments(conversation);
+    let (mut segments, mut first) = (Vec::new(), 0);
+    for run in conversation.pieces.chunk_by(|earlier, later| earlier.index + 1 == later.index) {
+        let frames = Vec::from_iter(run.iter().flat_map(|piece| piece.observations.iter().zip(piece.cepstra.iter())));
+        for start in (0..frames.len().saturating_sub(STEP)).step_by(STEP) {
+            let own = start..frames.len().min(start + 2 * STEP);
+            let (mut embedding, mut cepstrum, mut talk) = (Embedding::ZERO, Embedding::ZERO, 0.0);
+            for ((seen, own), (later, _)) in frames[own.clone()].iter().zip(&frames[start + LAG_FRAMES..]) {
+                embedding.add(&later.encoded.embedding(), seen.envelope.weight());
+                cepstrum.add(&Embedding(**own), seen.envelope.weight());
+                talk += seen.envelope.weight();
+            }
+            let embedding = embedding.unit();
+            let value = |index: usize| match index.checked_sub(SIZE) {
+                None => embedding.0[index],
+                Some(index) => (cepstrum.0[index] / talk - mean[index]) / spread[index],
+            };
+            if talk >= LEAST_TALK {
+                segments.push((first + own.start..first + own.end, Embedding(std::array::from_fn(value))));
+            }
+        }
+        first += frames.len();
     }
     segments
 }
 
-/// Segments × values.
-fn describe(segments: &[Segment], common: &Mixture, description: Description) -> Array2<f32> {
-    let size = common.size;
-    let residual = |sums: &Sums, component: usize, index: usize| {
-        (sums.firsts[component][index] - sums.counts[component] * common.means[component][index])
-            / common.variances[component][index].sqrt()
-    };
-    let spread = |index: usize| {
-        let (all, count) = (&common.sums, common.sums.count());
-        (all.seconds[index][index] / count - (all.first(index) / count).powi(2)).max(1e-3).sqrt()
-    };
-    let width = if matches!(description, Description::AdaptedMeans) { COMPONENTS * size } else { size };
-    Array2::from_shape_fn((segments.len(), width), |(segment, column)| {
-        let (sums, component, index) = (&segments[segment].sums, column / size, column % size);
-        match description {
-            Description::AdaptedMeans => {
-                common.weights[component].sqrt() * residual(sums, component, index)
-                    / (sums.counts[component] + PRIOR_FRAMES)
-            }
-            Description::MeanCepstrum => sums.first(index) / sums.count() / spread(index),
-            Description::MeanResidual => {
-                (0..COMPONENTS).map(|component| residual(sums, component, index)).sum::<f32>() / sums.count()
-            }
-        }
-    })
-}
-
-/// The points in their `count` strongest directions, by subspace iteration.
-fn principal(mut points: Array2<f32>, count: usize, random: &mut fastrand::Rng) -> Array2<f32> {
-    points -= &points.mean_axis(Axis(0)).unwrap_or_default();
-    let mut directions = Array2::from_shape_fn((points.ncols(), count.min(points.ncols())), |_| random.f32() - 0.5);
-    for _ in 0..40 {
-        directions = product(points.t(), product(points.view(), directions.view()).view());
-        for column in 0..directions.ncols() {
-            let (earlier, mut own) = directions.multi_slice_mut((s![.., ..column], s![.., column]));
-            for other in earlier.columns() {
-                let shared = other.dot(&own);
-                own.scaled_add(-shared, &other);
-            }
-            own /= own.dot(&own).sqrt() + 1e-20;
-        }
+/// Each coefficient's mean and standard deviation over the talk.
+fn cepstral_moments(conversation: &Conversation) -> [Cepstrum; 2] {
+    let (mut sums, mut squares, mut talk) = (Embedding::ZERO, Embedding::ZERO, 1e-3);
+    for (seen, cepstrum) in conversation.pieces.iter().flat_map(|own| own.observations.iter().zip(own.cepstra.iter())) {
+        sums.add(&Embedding(*cepstrum), seen.envelope.weight());
+        squares.add(&Embedding(cepstrum.map(|value| value * value)), seen.envelope.weight());
+        talk += seen.envelope.weight();
     }
-    product(points.view(), directions.view())
+    let mean = sums.0.map(|sum| sum / talk);
+    [mean, std::array::from_fn(|index| (squares.0[index] / talk - mean[index].powi(2)).max(1e-3).sqrt())]
 }
 
-/// Whitens the points by how segments differ from the next, which mostly has the same talker and other words.
-fn against_neighbours(points: &Array2<f32>, segments: &[Segment]) -> Array2<f32> {
-    let (size, mut scatter) = (points.ncols(), Array2::<f32>::zeros((points.ncols(), points.ncols())));
-    for (index, pair) in segments.windows(3).enumerate() {
-        if pair[0].frames.end == pair[2].frames.start {
-            let step = (&points.row(index + 2) - &points.row(index)).insert_axis(Axis(0));
-            scatter += &product(step.t(), step.view());
-        }
+fn merge(points: &[Point], seed: u64) -> Vec<Partition> {
+    let (mut labels, mut partitions) = (k_means(points, (points.len() / 4).clamp(2, FIRST_CLUSTERS), seed), Vec::new());
+    while !points.is_empty() {
+        let closest = closest_pair(points, &labels);
+        partitions.push(Partition { labels: labels.clone(), gap: closest.map_or(f32::INFINITY, |(gap, _)| gap) });
+        let Some((_, [kept, merged])) = closest else { break };
+        labels.iter_mut().filter(|label| **label == merged).for_each(|label| *label = kept);
+        labels = refined(points, labels, 2);
     }
-    let ridge = 0.3 * scatter.diag().sum() / size as f32 + 1e-6;
-    let whitening = inverse_factor(size, |m, n| f64::from(scatter[[m, n]] + if m == n { ridge } else { 0.0 }));
-    product(points.view(), whitening.mapv(|value| value as f32).t())
+    partitions
 }
 
-/// Each point's cluster, from the best of several random starts.
-fn k_means(points: &Array2<f32>, clusters: usize, random: &mut fastrand::Rng) -> Vec<usize> {
-    let distance = |a: ArrayView1<f32>, b: ArrayView1<f32>| a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f32>();
+fn cluster_count(labels: &[usize]) -> usize {
+    labels.iter().max().map_or(0, |last| last + 1)
+}
+
+/// The sum of each cluster's points. Clusters with no point are left out.
+fn sums(points: &[Point], labels: &[usize]) -> Vec<Point> {
+    let mut sums = vec![Point::ZERO; cluster_count(labels)];
+    points.iter().zip(labels).for_each(|(point, &label)| sums[label].add(point, 1.0));
+    sums.into_iter().enumerate().filter(|(label, _)| labels.contains(label)).map(|(_, sum)| sum).collect()
+}
+
+/// The index of the closest of some unit vectors, and its cosine.
+fn nearest(point: &Point, centres: &[Point]) -> (usize, f32) {
+    let cosines = centres.iter().map(|centre| centre.dot(point));
+    cosines.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+}
+
+/// Moves each point to its nearest cluster so many times, and numbers the clusters without gaps.
+fn refined(points: &[Point], mut labels: Vec<usize>, rounds: usize) -> Vec<usize> {
+    for _ in 0..rounds {
+        let centres: Vec<Point> = sums(points, &labels).iter().map(Point::unit).collect();
+        labels = points.iter().map(|point| nearest(point, &centres).0).collect();
+    }
+    let used: Vec<usize> = (0..cluster_count(&labels)).filter(|label| labels.contains(label)).collect();
+    labels.iter().map(|label| used.partition_point(|other| other < label)).collect()
+}
+
+/// Spherical k-means, from the best of several starts that are drawn far apart.
+fn k_means(points: &[Point], clusters: usize, seed: u64) -> Vec<usize> {
+    let mut random = fastrand::Rng::with_seed(seed);
     let attempt = |_| {
-        let mut centres = points.select(Axis(0), &random.choose_multiple(0..points.nrows(), clusters));
-        let mut nearest: Vec<(usize, f32)> = Vec::new();
-        for _ in 0..15 {
-            let closest = |point| {
-                centres
-                    .rows()
-                    .into_iter()
-                    .map(|centre| distance(point, centre))
-                    .enumerate()
-                    .min_by(|a, b| a.1.total_cmp(&b.1))
-            };
-            nearest = points.rows().into_iter().filter_map(closest).collect();
-            for (cluster, mut centre) in centres.rows_mut().into_iter().enumerate() {
-                let members: Vec<usize> = (0..nearest.len()).filter(|&point| nearest[point].0 == cluster).collect();
-                points.select(Axis(0), &members).mean_axis(Axis(0)).inspect(|mean| centre.assign(mean));
-            }
+        let mut centres = Vec::new();
+        for _ in 0..clusters {
+            let draws = points.iter().map(|own| (random.f32().ln() / (1.001 - nearest(own, &centres).1).powi(2), *own));
+            let drawn = draws.max_by(|a, b| a.0.total_cmp(&b.0));
+            centres.extend(drawn.map(|(_, point)| point));
         }
-        nearest.into_iter().unzip::<_, _, Vec<usize>, Vec<f32>>()
+        let labels = refined(points, points.iter().map(|point| nearest(point, &centres).0).collect(), 10);
+        (sums(points, &labels).iter().map(Point::length).sum::<f32>(), labels)
     };
-    let best = (0..8).map(attempt).min_by(|a, b| a.1.iter().sum::<f32>().total_cmp(&b.1.iter().sum()));
-    best.unwrap_or_default().0
+    (0..8).map(attempt).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default().1
 }
 
-fn labelled(conversation: &Conversation, segments: &[Segment], labels: &[usize]) -> Conversation {
+fn closest_pair(points: &[Point], labels: &[usize]) -> Option<(f32, [usize; 2])> {
+    let centres: Vec<Point> = sums(points, labels).iter().map(Point::unit).collect();
+    let size = |cluster: usize| labels.iter().filter(|&&label| label == cluster).count() as f32;
+    let gap = |[first, second]: [usize; 2]| {
+        let smaller = size(first).min(size(second));
+        ((1.0 - centres[first].dot(&centres[second])) * smaller / (smaller + UNSURE_SEGMENTS), [first, second])
+    };
+    let pairs = (0..centres.len()).flat_map(|second| (0..second).map(move |first| [first, second]));
+    pairs.map(gap).min_by(|a, b| a.0.total_cmp(&b.0))
+}
+
+fn labelled(conversation: &Conversation, segments: &[Range<usize>], labels: &[usize]) -> Conversation {
     let mut labelled = conversation.clone();
     let mut judgements: Vec<_> = labelled.pieces.iter_mut().flat_map(|piece| &mut piece.judgements).collect();
-    for (segment, &label) in segments.iter().zip(labels) {
+    for (frames, &label) in segments.iter().zip(labels) {
         // A frame lies in two segments.
-        judgements[segment.frames.clone()].iter_mut().for_each(|judged| judged.alone[label] += 0.5);
+        judgements[frames.clone()].iter_mut().for_each(|judged| judged.alone[label] += 0.5);
     }
     labelled
 }

@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use super::mel::{MELS, Mels, centre_hz, position};
 use crate::signal::rows::Rows;
 
+/// A byte then spans 85 dB.
 const STEPS_A_DB: f32 = 3.0;
 
 /// Bands never fall further below a loud frame's sum.
@@ -59,14 +60,14 @@ impl Envelope {
 
     /// The frames with every frequency times `factor`. They fill `bands` bands.
     pub(super) fn warped(frames: &[Self], bands: usize, factor: f32) -> impl Iterator<Item = Self> {
-        let places: [f32; MELS] =
+        let centres: [f32; MELS] =
             std::array::from_fn(|band| position(centre_hz(band) / factor).clamp(0.0, bands as f32 - 1.001));
         frames.iter().map(move |frame| {
-            let level = |place: f32| {
-                let [below, above] = [0, 1].map(|step| f32::from(frame.bands[place as usize + step]));
-                (below + (above - below) * place.fract() + 0.5) as u8
+            let level = |centre: f32| {
+                let [below, above] = [0, 1].map(|step| f32::from(frame.bands[centre as usize + step]));
+                (below + (above - below) * centre.fract() + 0.5) as u8
             };
-            Self { bands: places.map(level), ..*frame }
+            Self { bands: centres.map(level), ..*frame }
         })
     }
 }

@@ -4,6 +4,7 @@ use super::envelope::Envelope;
 use super::mel::Mels;
 use super::ramp;
 
+/// Below the noise of a 24-bit recording.
 const LOWEST_DB: f32 = -160.0;
 const STEPS: usize = 368;
 
@@ -55,7 +56,7 @@ fn level_db(mels: &Mels) -> f32 {
 }
 
 impl Levels {
-    pub(crate) fn hear(&mut self, mels: &Mels) {
+    pub(crate) fn add(&mut self, mels: &Mels) {
         let level = level_db(mels);
         self.all.add(level);
         self.quiet_db = self.all.quantile(0.05).unwrap_or(level);

@@ -54,7 +54,7 @@ impl Sums {
         Self { counts: [0.0; COMPONENTS], firsts: Rows::zeros(COMPONENTS, WIDTH), seconds: Rows::zeros(size, WIDTH) }
     }
 
-    pub(super) fn hear(&mut self, cepstrum: &Cepstrum, shares: &Shares, weight: f32) {
+    pub(super) fn accumulate(&mut self, cepstrum: &Cepstrum, shares: &Shares, weight: f32) {
         self.counts.iter_mut().zip(shares).for_each(|(count, share)| *count += share * weight);
         add_outer(&mut self.firsts, shares, cepstrum, weight);
         add_outer(&mut self.seconds, cepstrum, cepstrum, weight);
@@ -174,7 +174,7 @@ impl Mixture {
 
     pub(super) fn sums_of(&self, samples: impl Iterator<Item = Sample>) -> Sums {
         let mut sums = Sums::new(self.size);
-        samples.for_each(|(cepstrum, weight)| sums.hear(&cepstrum, &self.shares(&cepstrum), weight));
+        samples.for_each(|(cepstrum, weight)| sums.accumulate(&cepstrum, &self.shares(&cepstrum), weight));
         sums
     }
 }

@@ -1,11 +1,13 @@
-//! Who is talking: a model of each voice's spectral envelope, and a chain over the sets of voices.
+//! Who is talking: a speaker embedding and a model of the spectral envelope for each voice, and a chain over the sets of voices.
 //!
 //! Bases know a voice by its pitch, one frame at a time. This knows it by its envelope, over seconds.
 
 pub(crate) mod chain;
 pub(crate) mod clusters;
 pub(crate) mod conversation;
+pub(crate) mod encoder;
 pub(crate) mod envelope;
+mod envelope_starts;
 pub(crate) mod levels;
 pub(crate) mod mel;
 mod mixture;

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use super::chain::{Chain, MAX_STATES, PerState};
+use super::encoder::{Embedding, Encoded};
 use super::envelope::{Cepstra, Cepstrum, Envelope, WIDTH};
 use super::mixture::{COMPONENTS, Mixture, Sample, Sums, exponentiate, terms};
 use super::voice::Voice;
@@ -19,8 +20,17 @@ const COMPONENT_PRIOR: f32 = 12.0;
 const GAUSSIAN_PRIOR: f32 = 100.0;
 const GAUSSIAN_SHARE: f32 = 0.4;
 
-/// How far a frame's envelope counts when only the past is known.
-const STREAMING_TRUST: f32 = 0.2;
+/// How far one frame's evidence counts. Neighbouring frames are far from independent, so it is little.
+#[derive(Clone, Copy)]
+pub(super) struct Trust {
+    /// A factor on the envelope's log-likelihood.
+    pub(super) envelope: f32,
+    /// A factor on the cosine between the frame's embedding and a voice's.
+    pub(super) embedding: f32,
+}
+
+/// When only the past is known. The embedding would then come too late for the start of a turn.
+const STREAMING_TRUST: Trust = Trust { envelope: 0.2, embedding: 0.0 };
 
 /// No frame counts against a state by more than this.
 const MOST_EVIDENCE: f32 = 4.0;
@@ -35,20 +45,23 @@ const CUE_STEPS: f32 = 100.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Observation {
     pub(crate) envelope: Envelope,
-    /// How far the places speak against each state.
+    /// It is about the sound a few frames earlier.
+    pub(crate) encoded: Encoded,
+    /// How far the positions speak against each state.
     cues: [u8; MAX_STATES],
 }
 
 impl Observation {
-    pub(crate) fn plain(envelope: Envelope) -> Self {
-        Self { envelope, cues: [0; MAX_STATES] }
-    }
-
-    /// `cues` has a log-likelihood for each state.
-    pub(crate) fn new(envelope: Envelope, cues: &[f32]) -> Self {
-        let (best, mut observation) = (cues.iter().copied().fold(f32::MIN, f32::max), Self::plain(envelope));
+    /// `cues` has a log-likelihood for each state, or is empty.
+    pub(crate) fn new(envelope: Envelope, encoded: Encoded, cues: &[f32]) -> Self {
+        let best = cues.iter().copied().fold(f32::MIN, f32::max);
+        let mut observation = Self { envelope, encoded, cues: [0; MAX_STATES] };
         observation.cues.iter_mut().zip(cues).for_each(|(slot, cue)| *slot = ((best - cue) * CUE_STEPS + 0.5) as u8);
         observation
+    }
+
+    pub(super) fn with_encoded(self, encoded: Encoded) -> Self {
+        Self { encoded, ..self }
     }
 }
 
@@ -61,11 +74,18 @@ pub(super) struct StateModels {
     /// (1 + coefficients) × (states · [`WIDTH`]): what whitens a frame for each Gaussian.
     whitening: Rows,
     log_determinants: PerState,
+    /// Each state's embedding, if the voices have any.
+    centres: Vec<Embedding>,
 }
 
 impl StateModels {
-    /// Adapts `common` to each state's sums.
-    pub(super) fn new(common: &Mixture, states: &[Sums]) -> Self {
+    /// Adapts `common` to each state's sums. `voices` has each voice's embedding, or is empty.
+    pub(super) fn new(chain: &Chain, common: &Mixture, states: &[Sums], voices: &[Embedding]) -> Self {
+        let centre = |state: usize| {
+            let (mut mean, members) = (Embedding::ZERO, chain.members(state));
+            members.clone().for_each(|voice| mean.add(&voices[voice], (members.clone().count() as f32).recip()));
+            mean
+        };
         let size = common.size;
         let mut models = Self {
             states: states.len(),
@@ -73,6 +93,7 @@ impl StateModels {
             mixtures: Rows::zeros(2 * size + 1, states.len() * COMPONENTS),
             whitening: Rows::zeros(size + 1, states.len() * WIDTH),
             log_determinants: [0.0; MAX_STATES],
+            centres: (0..states.len()).filter(|_| !voices.is_empty()).map(centre).collect(),
         };
         for (state, sums) in states.iter().enumerate() {
             let prior = COMPONENT_PRIOR * COMPONENTS as f32;
@@ -119,9 +140,8 @@ impl StateModels {
         scores
     }
 
-    /// Writes each state's likelihood for the chain. Neighbouring frames are far from independent, so the
-    /// envelope counts only `trust` times. Returns the logarithm of the factor that all were divided by.
-    pub(super) fn likelihoods(&self, seen: &Observation, cepstrum: &Cepstrum, trust: f32, result: &mut [f32]) -> f32 {
+    /// Writes each state's likelihood for the chain. Returns the logarithm of the factor that all were divided by.
+    pub(super) fn likelihoods(&self, seen: &Observation, cepstrum: &Cepstrum, trust: Trust, result: &mut [f32]) -> f32 {
         let weight = seen.envelope.weight();
         if weight == 0.0 {
             result.fill(1.0);
@@ -129,10 +149,13 @@ impl StateModels {
         }
         let scores = self.scores(cepstrum);
         let best = scores.into_iter().fold(f32::MIN, f32::max);
-        for ((slot, score), &cue) in result.iter_mut().zip(scores).zip(&seen.cues) {
-            *slot = (weight * (trust * (score - best).max(-MOST_EVIDENCE) - f32::from(cue) / CUE_STEPS)).exp();
+        let (embedding, mut cosines) = (seen.encoded.embedding(), [0.0; MAX_STATES]);
+        cosines.iter_mut().zip(&self.centres).for_each(|(cosine, centre)| *cosine = centre.dot(&embedding));
+        for (((slot, score), cosine), &cue) in result.iter_mut().zip(scores).zip(cosines).zip(&seen.cues) {
+            let evidence = trust.envelope * (score - best).max(-MOST_EVIDENCE) + trust.embedding * cosine;
+            *slot = (weight * (evidence - f32::from(cue) / CUE_STEPS)).exp();
         }
-        weight * trust * best
+        weight * trust.envelope * best
     }
 }
 
@@ -176,7 +199,7 @@ impl VoiceModels {
         let mut sums: Vec<Sums> = samples.into_iter().map(|own| common.sums_of(own.into_iter())).collect();
         let frames: Vec<Vec<&Envelope>> = voices.iter().map(|voice| voice.frames.iter().collect()).collect();
         sums.extend(overlap_sums(&chain, &cepstra, &common, &frames));
-        Self { states: StateModels::new(&common, &sums), voices, chain, cepstra }
+        Self { states: StateModels::new(&chain, &common, &sums, &[]), voices, chain, cepstra }
     }
 
     /// Takes `belief` one frame on. It does not allocate.

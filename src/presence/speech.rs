@@ -1,7 +1,11 @@
-//! Tells talk from other sound: it has pauses, and a pitch that glides both up and down.
+//! Tells talk from other sound: by the speaker encoder, or by its pauses and a pitch that glides both up and down.
 
 use num_complex::Complex32;
 
+use super::encoder::Encoder;
+use super::levels::Levels;
+use super::mel::{self, MelAnalyser};
+use super::models::Observation;
 use crate::Audio;
 use crate::signal::fft::Fft;
 use crate::signal::resample::resample;
@@ -21,6 +25,56 @@ const LEAST_GLIDING: [f32; 2] = [0.1, 0.02];
 
 /// A few seconds of talk can all fall in pitch, but then many of its frames glide.
 const LEAST_GLIDING_ONE_WAY: [f32; 2] = [0.2, 0.0];
+
+/// With less of its sound taken for talk, a recording is not talk, or is a kind that the encoder does not know.
+pub(crate) const LEAST_TALK_SHARE: f32 = 0.2;
+
+/// The encoder was trained to judge about a second at once, so its odds are averaged over this many frames either side.
+const TALK_RADIUS: usize = 60;
+
+/// The same frames, with no weight where they are not talk.
+pub(super) fn talk_alone(frames: &[Observation]) -> Vec<Observation> {
+    let weighted = |(index, seen): (usize, &Observation)| {
+        let around = &frames[index.saturating_sub(TALK_RADIUS)..frames.len().min(index + TALK_RADIUS)];
+        let mut seen = *seen;
+        seen.envelope = seen.envelope.weighted(super::ramp(mean_talk_odds(around), -1.5, 0.0));
+        seen
+    };
+    frames.iter().enumerate().map(weighted).collect()
+}
+
+fn mean_talk_odds(frames: &[Observation]) -> f32 {
+    let sum =
+        |value: fn(&Observation) -> f32| frames.iter().map(|seen| seen.envelope.weight() * value(seen)).sum::<f32>();
+    sum(|seen| seen.encoded.talk_odds()) / (sum(|_| 1.0) + 1.0)
+}
+
+/// The stretches of about a second that the encoder takes for talk, and their share of all.
+pub(crate) fn talk_stretches(audio: &Audio) -> (Vec<Audio>, f32) {
+    let (mut analyser, mut levels, mut encoder) =
+        (MelAnalyser::new(audio.sample_rate), Levels::default(), Encoder::new());
+    let (hop, length) = (mel::hop(audio.sample_rate), 3 * TALK_RADIUS / 2);
+    let lags = (0..audio.frames().saturating_sub(analyser.window())).rev().step_by(hop);
+    let observe = |lag: usize| {
+        let mels = analyser.analyse(&audio.channels, lag);
+        levels.add(&mels);
+        let envelope = levels.envelope(&mels);
+        Observation::new(envelope, encoder.push(&envelope), &[])
+    };
+    let frames: Vec<Observation> = lags.map(observe).collect();
+    let odds: Vec<f32> = frames.chunks_exact(length).map(mean_talk_odds).collect();
+    let stretch = |index: usize| Audio {
+        sample_rate: audio.sample_rate,
+        channels: audio
+            .channels
+            .iter()
+            .map(|channel| channel[index * length * hop..][..length * hop].to_vec())
+            .collect(),
+    };
+    let talk: Vec<Audio> = (0..odds.len()).filter(|&index| odds[index] > 1.0).map(stretch).collect();
+    let share = talk.len() as f32 / odds.len().max(1) as f32;
+    (talk, share)
+}
 
 pub(crate) fn is_speech(audio: &Audio) -> bool {
     pauses_and_glides(audio, LEAST_GLIDING)

@@ -11,11 +11,17 @@ use crate::MAX_SOURCES;
 const LONGEST_PAUSE_SECONDS: f64 = 0.6;
 const SHORTEST_TURN_SECONDS: f64 = 0.1;
 
+/// The code of a presence of 90%.
+const SURE: u8 = 242;
+
+/// Less doubt than this comes at every change of talker.
+const LEAST_DOUBT_SECONDS: f64 = 0.35;
+
 /// A stretch in which one source talks. Those of different sources may overlap.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Turn {
-    /// Its place in the preset.
+    /// Its index in the preset.
     pub source: usize,
     /// When it starts.
     pub start_seconds: f64,
@@ -46,10 +52,23 @@ impl Turns {
 
     /// Appends the next piece.
     pub(crate) fn push(&mut self, piece: &Piece) {
-        let (codes, code) = (Arc::make_mut(&mut self.codes), |value: f32| (value * 255.0 + 0.5) as u8);
         for (seen, judged) in piece.observations.iter().zip(&piece.judgements) {
-            codes.extend(judged.presences[..self.sources.len()].iter().map(|presence| code(presence.sqrt())));
-            codes.extend([seen.envelope.weight, code(judged.overlap)]);
+            self.push_frame(&judged.presences, seen.envelope.weight(), judged.overlap);
+        }
+    }
+
+    pub(crate) fn push_frame(&mut self, presences: &[f32], weight: f32, overlap: f32) {
+        let values = presences[..self.sources.len()].iter().map(|presence| presence.sqrt()).chain([weight, overlap]);
+        Arc::make_mut(&mut self.codes).extend(values.map(|value| (value * 255.0 + 0.5) as u8));
+    }
+
+    /// Gives what a voice had before a frame to the likeliest other.
+    pub(crate) fn exclude_before(&mut self, voice: usize, end: usize) {
+        let voices = self.sources.len();
+        for frame in Arc::make_mut(&mut self.codes).chunks_exact_mut(voices + 2).take(end) {
+            if let Some(other) = (0..voices).rev().filter(|&other| other != voice).max_by_key(|&other| frame[other]) {
+                frame[other] = frame[other].max(std::mem::take(&mut frame[voice]));
+            }
         }
     }
 
@@ -89,6 +108,24 @@ impl Turns {
             overlap = f32::from(*own_overlap) / 255.0;
         }
         (presences, overlap)
+    }
+
+    /// The stretches in which it is unsure who talks, in seconds and in order. The sound there is shared out softly.
+    pub fn doubtful(&self) -> Vec<Range<f64>> {
+        let (voices, hop, mut stretches) = (self.sources.len(), self.hop_seconds(), Vec::<(Range<f64>, f64)>::new());
+        let is_doubtful = |frame: &[u8]| frame[voices] > 100 && frame[..voices].iter().all(|&code| code < SURE);
+        for (index, _) in self.frames().enumerate().filter(|(_, frame)| is_doubtful(frame)) {
+            let [start, end] = [index, index + 1].map(|frame| frame as f64 * hop);
+            match stretches.last_mut().filter(|(last, _)| start - last.end <= LONGEST_PAUSE_SECONDS) {
+                Some((last, seconds)) => (last.end, *seconds) = (end, *seconds + hop),
+                None => stretches.push((start..end, hop)),
+            }
+        }
+        stretches
+            .into_iter()
+            .filter(|&(_, seconds)| seconds > LEAST_DOUBT_SECONDS)
+            .map(|(stretch, _)| stretch)
+            .collect()
     }
 
     /// The turns, in the order of their starts.

@@ -28,7 +28,7 @@ impl Voice {
         let (mut analyser, mut levels) = (MelAnalyser::new(audio.sample_rate), Levels::default());
         let lags = (0..audio.frames().saturating_sub(analyser.window())).step_by(mel::hop(audio.sample_rate));
         let spectra: Vec<_> = lags.map(|lag| analyser.analyse(&audio.channels, lag)).collect();
-        spectra.iter().for_each(|mels| levels.hear(mels));
+        spectra.iter().for_each(|mels| levels.add(mels));
         let frames = shuffled(spectra.iter().map(|mels| levels.envelope(mels)));
         (!frames.is_empty()).then(|| Self::new(mel::count_at(audio.sample_rate), frames))
     }

@@ -1,4 +1,6 @@
-//! The cells that the prior sees: two bands each up to 2.25 kHz, then wider up to 8 kHz. Four cells make a patch.
+//! The cells that the prior sees: two bands each up to 2.25 kHz, then wider up to 8 kHz.
+
+use crate::neural::{CELLS, slot};
 
 /// The bands up to 8 kHz.
 pub(crate) const BANDS: usize = 342;
@@ -6,11 +8,7 @@ pub(crate) const BANDS: usize = 342;
 /// The bands up to 2.25 kHz, whose cells are narrow enough to have a phase.
 pub(crate) const FINE_BANDS: usize = 192;
 
-pub(crate) const PATCHES: usize = 32;
-pub(crate) const CELLS: usize = 4 * PATCHES;
-
-/// Where each band's cell lies in a row: the first cell of every patch, then the second, and so on. So a row of cells
-/// is also four rows of patches.
+/// Where each band's cell lies in a row.
 pub(crate) const SLOTS: [u8; BANDS] = {
     let (mut slots, mut band) = ([0; BANDS], 0);
     while band < BANDS {
@@ -18,7 +16,7 @@ pub(crate) const SLOTS: [u8; BANDS] = {
             ..FINE_BANDS => band / 2,
             _ => FINE_BANDS / 2 + (band - FINE_BANDS) * (CELLS - FINE_BANDS / 2) / (BANDS - FINE_BANDS),
         };
-        slots[band] = (cell % 4 * PATCHES + cell / 4) as u8;
+        slots[band] = slot(cell) as u8;
         band += 1;
     }
     slots

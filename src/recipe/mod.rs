@@ -1,4 +1,4 @@
-//! What `presets/recipe.rs`, the prior's training and the benchmarks need of the engine's insides. It is not part of
+//! What `training/presets.rs`, the prior's training and the benchmarks need of the engine's insides. It is not part of
 //! the library's API, and may change in any release.
 
 pub mod prior;
@@ -32,7 +32,7 @@ pub fn kind_and_rest(kind: Kind, rest: Kind, rest_adapts: bool, steps: usize) ->
     Ok(lesson.tuned(&mut |_| ControlFlow::Continue(()))?.preset)
 }
 
-/// A preset that goes by place alone, so it needs no recordings: both sources have one flat basis.
+/// A preset that goes by position alone, so it needs no recordings: both sources have one flat basis.
 pub fn centre_and_sides() -> Result<Preset, Error> {
     let bands = bands::count_at(48_000);
     let source = |name: &str, correlation: f32| {
@@ -54,6 +54,7 @@ pub fn centre_and_sides() -> Result<Preset, Error> {
         network: Arc::new(Network::untuned(&flat(2), bands, 2)),
         tuned: false,
         prior_amount: 0.0,
+        cleaner_amount: 0.0,
     }
     .into())
 }

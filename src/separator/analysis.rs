@@ -1,11 +1,9 @@
-//! The first stage: from the latest input to spectra and band magnitudes.
+//! The first steps: from the latest input to spectra and band magnitudes.
 
-use super::playable::Playable;
-use crate::signal::kernels::dot;
+use super::prepared::PreparedModel;
 use crate::signal::rows::{Rows, sum};
-use crate::signal::simd::{WIDEST, dispatch};
-use crate::signal::steps::Steps;
-use crate::signal::transform::{Spectra, Transform, WindowSize, band_magnitudes, mean_power};
+use crate::signal::simd::dispatch;
+use crate::signal::transform::{OffsetMeter, Spectra, Transform, WindowSize, band_magnitudes, mean_power};
 use crate::signal::{TINY, bands};
 use crate::{Format, Latency, MAX_CHANNELS};
 
@@ -56,23 +54,23 @@ pub(crate) struct Analysis {
     /// One for each [`WindowSize`], like the transforms.
     spectra: [Spectra; 2],
     transforms: [Transform; 2],
-    /// A Hann window that sums to one, long enough for the lowest notes to average out under it.
-    offset_weights: Vec<f32>,
+    offset_meter: OffsetMeter,
     offsets: [Offset; MAX_CHANNELS],
+    /// The frame is analysed on the windows up to this one.
+    longest: WindowSize,
 }
 
 impl Analysis {
     pub(super) fn new(format: Format) -> Self {
         let rate = format.sample_rate;
-        let length = WindowSize::Long.samples(rate) / WIDEST * WIDEST;
-        let hann = |sample: usize| (std::f32::consts::PI * sample as f32 / length as f32).sin().powi(2);
         Self {
             is_sounding: false,
             offsets: Default::default(),
+            longest: WindowSize::Short,
             bands: Bands::new(1, bands::count_at(rate)),
             spectra: WindowSize::ALL.map(|size| Spectra::new(format.channels, size.bins(rate))),
             transforms: WindowSize::ALL.map(|size| Transform::new(size, rate)),
-            offset_weights: (0..length).map(|sample| 2.0 * hann(sample) / length as f32).collect(),
+            offset_meter: OffsetMeter::new(rate),
         }
     }
 
@@ -85,39 +83,34 @@ impl Analysis {
         &self.spectra[size as usize]
     }
 
-    /// Analyses the end of `history`, on the long window too if it is the `longest`.
-    pub(super) fn run(
-        &mut self,
-        model: &Playable,
-        latency: Latency,
-        longest: WindowSize,
-        history: &[&[f32]],
-        steps: &mut Steps,
-    ) {
-        let sizes = &WindowSize::ALL[..=longest as usize];
-        steps.run(|| self.follow_offsets(history));
-        for (channel, samples) in history.iter().enumerate() {
-            for &size in sizes {
-                let offset = self.offsets[channel].on(size);
-                let (transform, spectra) = (&mut self.transforms[size as usize], &mut self.spectra[size as usize].rows);
-                steps.run(|| transform.analyse_about(offset, model.windows(size, latency), samples, spectra, channel));
-            }
+    /// Starts on the end of `history`. The long window is used too if it is the `longest`.
+    pub(super) fn begin(&mut self, history: &[&[f32]], longest: WindowSize) {
+        self.longest = longest;
+        for (offset, samples) in self.offsets.iter_mut().zip(history) {
+            offset.follow(self.offset_meter.measure(samples));
         }
-        steps.run(|| {
-            for spectra in &mut self.spectra[..sizes.len()] {
-                mean_power(&spectra.rows, 0, history.len(), &mut spectra.power[0]);
-            }
-            self.bands.magnitudes.reshape(1, model.bands());
-            band_magnitudes(&model.short_bands, &self.spectra[0].power[0], &mut self.bands.magnitudes[0]);
-            self.bands.measure();
-            self.is_sounding = self.bands.levels[0] > SILENCE;
-        });
     }
 
-    fn follow_offsets(&mut self, history: &[&[f32]]) {
-        for (offset, samples) in self.offsets.iter_mut().zip(history) {
-            offset.follow(dot(&self.offset_weights, &samples[samples.len() - self.offset_weights.len()..]));
+    pub(super) fn transform_count(channels: usize, longest: WindowSize) -> usize {
+        channels * (longest as usize + 1)
+    }
+
+    /// Transforms one channel on one window.
+    pub(super) fn transform(&mut self, model: &PreparedModel, latency: Latency, history: &[&[f32]], index: usize) {
+        let (channel, size) = (index % history.len(), WindowSize::ALL[index / history.len()]);
+        let (transform, spectra) = (&mut self.transforms[size as usize], &mut self.spectra[size as usize].rows);
+        let offset = self.offsets[channel].on(size);
+        transform.analyse_about(offset, model.windows(size, latency), history[channel], spectra, channel);
+    }
+
+    pub(super) fn measure_bands(&mut self, model: &PreparedModel) {
+        for spectra in &mut self.spectra[..=self.longest as usize] {
+            mean_power(&spectra.rows, 0, spectra.rows.count() / 2, &mut spectra.power[0]);
         }
+        self.bands.magnitudes.reshape(1, model.bands());
+        band_magnitudes(&model.short_bands, &self.spectra[0].power[0], &mut self.bands.magnitudes[0]);
+        self.bands.measure();
+        self.is_sounding = self.bands.levels[0] > SILENCE;
     }
 }
 
@@ -139,7 +132,7 @@ impl Offset {
         match size {
             // Any of it would drown the frame for the weights.
             WindowSize::Short => self.present,
-            // What does not last is a kick drum's lowest sound, and its place tells whose it is.
+            // What does not last is a kick drum's lowest sound, and its position tells whose it is.
             WindowSize::Long => self.lasting.max(self.present.min(0.0)).min(self.present.max(0.0)),
         }
     }

@@ -1,16 +1,14 @@
-//! The filter stage: from the input's spectra to each source's image in every channel.
+//! The filter: from the input's spectra to each source's image in every channel.
 
 use super::analysis::Analysis;
 use super::masks::{Estimate, sharpen};
-use super::playable::Playable;
+use super::prepared::PreparedModel;
 use super::variances::Variances;
-use crate::signal::bands;
+use crate::signal::bands::{self, BandMap};
 use crate::signal::rows::Rows;
-use crate::signal::simd::{LaneSource, dispatch};
-use crate::signal::steps::Steps;
-use crate::signal::transform::{Spectra, WindowSize};
+use crate::signal::transform::{Spectra, WindowSize, apply_mask};
 use crate::spatial::wiener::{self, Output, Run};
-use crate::{Format, MAX_SOURCES, Method, Settings};
+use crate::{Format, MAX_SOURCES};
 
 const LAST_RUN: Run = Run { refinements: [2, 1], output: Output::Images };
 
@@ -48,54 +46,79 @@ impl Filter {
         &mut self.images[self.size as usize]
     }
 
-    /// The multichannel Wiener filter where the sources' places differ, and otherwise the masks alone.
-    pub(super) fn run(
+    /// One of the steps in which `auto` estimates the variances for the Wiener filter.
+    pub(super) fn estimate_variances(
         &mut self,
-        model: &Playable,
-        settings: &Settings,
+        model: &PreparedModel,
         analysis: &Analysis,
         estimate: Estimate,
-        steps: &mut Steps,
+        step: usize,
     ) {
-        let Some(spatial) = &model.spatial else {
-            return steps.run(|| self.mask(model, settings.strength, analysis, estimate, None));
-        };
-        let (input, images) = (analysis.spectra(WindowSize::Long), &mut self.images[WindowSize::Long as usize]);
-        if settings.method == Method::Auto {
-            self.variances.estimate(model, (input, spatial), estimate, model.trust_in_timbre, steps);
-        } else {
-            steps.run(|| self.variances.start(model, estimate, 1.0));
+        let input = analysis.spectra(WindowSize::Long);
+        if let (Some(spatial), Some(step)) = (&model.spatial, Variances::steps(model, input.channels()).nth(step)) {
+            self.variances.step(step, model, (input, spatial), estimate, model.trust_in_timbre);
         }
-        steps.run(|| {
+    }
+
+    /// The papers' filter takes the masks for its variances.
+    pub(super) fn take_masks_as_variances(&mut self, model: &PreparedModel, estimate: Estimate) {
+        self.variances.start(model, estimate, 1.0);
+    }
+
+    pub(super) fn wiener_parts(channels: usize) -> usize {
+        LAST_RUN.parts(channels)
+    }
+
+    /// One part of the multichannel Wiener filter.
+    pub(super) fn wiener(&mut self, model: &PreparedModel, strength: f32, analysis: &Analysis, part: usize) {
+        let Some(spatial) = &model.spatial else { return };
+        if part == 0 {
             self.size = WindowSize::Long;
-            sharpen(&mut self.variances.values, settings.strength);
-        });
-        wiener::filter(input, spatial, &mut self.variances.values, LAST_RUN, images, steps);
+            sharpen(&mut self.variances.values, strength);
+        }
+        let (input, images) = (analysis.spectra(WindowSize::Long), &mut self.images[WindowSize::Long as usize]);
+        wiener::filter(input, spatial, &mut self.variances.values, LAST_RUN, part, images);
     }
 
     /// Makes each source's image the input times its mask, and times a gain for each band if any.
     pub(super) fn mask(
         &mut self,
-        model: &Playable,
+        model: &PreparedModel,
         strength: f32,
         analysis: &Analysis,
         estimate: Estimate,
         gains: Option<&[f32]>,
     ) {
+        let magnitudes = Some(&estimate.bands.magnitudes[0]);
+        self.mask_bands(&model.short_bands, estimate.masks, magnitudes, strength, analysis, gains.unwrap_or_default());
+    }
+
+    /// The same for masks on the bands of `map`. Bins above those follow the top bands by their `magnitudes`, or else
+    /// the very top one.
+    pub(super) fn mask_bands(
+        &mut self,
+        map: &BandMap,
+        masks: &Rows,
+        magnitudes: Option<&[f32]>,
+        strength: f32,
+        analysis: &Analysis,
+        gains: &[f32],
+    ) {
         self.size = WindowSize::Short;
-        let ([by_band, by_bin], map) = (&mut self.masks, &model.short_bands);
-        by_band.copy_from(estimate.masks);
+        let [by_band, by_bin] = &mut self.masks;
+        by_band.copy_from(masks);
         sharpen(by_band, strength);
         for source in 0..by_band.count() {
-            let above = map.top_mean(&by_band[source], &estimate.bands.magnitudes[0]);
-            by_band[source].iter_mut().zip(gains.unwrap_or_default()).for_each(|(mask, gain)| *mask *= gain);
+            let top = by_band[source][map.bands() - 1];
+            let above = magnitudes.map_or(top, |magnitudes| map.top_mean(&by_band[source], magnitudes));
+            by_band[source].iter_mut().zip(gains).for_each(|(mask, gain)| *mask *= gain);
             map.spread(&by_band[source], above, &mut by_bin[0]);
             apply(analysis.spectra(self.size), &by_bin[0], &mut self.images[self.size as usize], source);
         }
     }
 
     /// Makes one basis's part of the input the image of source 0. The other images are then stale.
-    pub(super) fn isolate(&mut self, model: &Playable, analysis: &Analysis, weights: &[f32], basis: usize) {
+    pub(super) fn isolate(&mut self, model: &PreparedModel, analysis: &Analysis, weights: &[f32], basis: usize) {
         self.size = WindowSize::Short;
         let ([by_band, by_bin], masking) = (&mut self.masks, &model.unrolled.network.masking);
         by_band.reshape(1, model.bands());
@@ -109,11 +132,5 @@ impl Filter {
 }
 
 fn apply(input: &Spectra, mask: &[f32], images: &mut Rows, source: usize) {
-    let rows = input.rows.count();
-    dispatch!(|simd| for row in 0..rows {
-        let (input, image) = (&input.rows[row], &mut images[source * rows + row]);
-        for at in simd.steps(input.len()) {
-            (simd.load(input, at) * simd.load(mask, at)).store(image, at);
-        }
-    });
+    apply_mask(&input.rows, 0..input.channels(), mask, images, source * input.channels());
 }

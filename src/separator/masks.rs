@@ -1,4 +1,4 @@
-//! The masks stage: each source's share of each band.
+//! The masks: each source's share of each band.
 
 use super::analysis::Bands;
 use super::memory::Past;
@@ -8,7 +8,6 @@ use super::weights::Weights;
 use crate::model::network::{CUES, UNITS, UPDATES};
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
-use crate::signal::steps::Steps;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Masks {
@@ -36,17 +35,24 @@ impl Masks {
     }
 
     /// The masks of `auto`: each share to a power, times the exponential of its correction.
-    pub(crate) fn run(&mut self, unrolled: &Unrolled, bands: &Bands, weights: &Weights, past: Past, steps: &mut Steps) {
-        steps.run(|| self.share(bands, weights));
+    pub(crate) fn run(&mut self, unrolled: &Unrolled, bands: &Bands, weights: &Weights, past: Past) {
+        self.share(bands, weights);
         for frame in 0..bands.batch() {
-            steps.run(|| dispatch!(|simd| self.cues.gather_for_frame(simd, bands, weights.model(), past, frame)));
-            (0..unrolled.source_count())
-                .for_each(|source| steps.run(|| self.refine(unrolled, bands, past, frame, source)));
-            steps.run(|| dispatch!(|simd| self.values.normalise_columns(simd, frame, bands.batch())));
+            self.gather_cues(bands, weights, past, frame);
+            (0..unrolled.source_count()).for_each(|source| self.refine(unrolled, bands, past, frame, source));
+            self.normalise(bands, frame);
         }
     }
 
-    fn refine(&mut self, unrolled: &Unrolled, bands: &Bands, past: Past, frame: usize, source: usize) {
+    pub(super) fn gather_cues(&mut self, bands: &Bands, weights: &Weights, past: Past, frame: usize) {
+        dispatch!(|simd| self.cues.gather_for_frame(simd, bands, weights.model(), past, frame));
+    }
+
+    pub(super) fn normalise(&mut self, bands: &Bands, frame: usize) {
+        dispatch!(|simd| self.values.normalise_columns(simd, frame, bands.batch()));
+    }
+
+    pub(super) fn refine(&mut self, unrolled: &Unrolled, bands: &Bands, past: Past, frame: usize, source: usize) {
         let (row, network) = (source * bands.batch() + frame, &unrolled.network);
         if unrolled.bases_of(source).is_empty() {
             return self.values[row].fill(0.0);
@@ -76,7 +82,7 @@ impl Masks {
         });
     }
 
-    fn share(&mut self, bands: &Bands, weights: &Weights) {
+    pub(super) fn share(&mut self, bands: &Bands, weights: &Weights) {
         dispatch!(|simd| for frame in 0..bands.batch() {
             let (floor, rows) = (simd.splat(bands.floor(frame)), (frame..self.shares.count()).step_by(bands.batch()));
             for at in simd.steps(self.totals.width()) {
@@ -94,7 +100,7 @@ impl Masks {
     }
 }
 
-/// What the bases say of one frame: the outputs of the stages before the filter.
+/// What the bases say of one frame: the outputs of the steps before the filter.
 #[derive(Clone, Copy)]
 pub(crate) struct Estimate<'a> {
     pub(crate) bands: &'a Bands,

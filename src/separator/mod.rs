@@ -2,49 +2,57 @@
 //! overlap-adds the stems. Nothing here allocates after construction.
 
 pub(crate) mod analysis;
+pub(crate) mod cleaning;
 mod filter;
-pub(crate) mod framing;
 pub(crate) mod masks;
 pub(crate) mod memory;
 pub(crate) mod methods;
 mod moved;
-pub(crate) mod overlap_add;
 pub(crate) mod pipeline;
-mod place_cues;
-pub(crate) mod playable;
+mod plan;
+mod position_cues;
+pub(crate) mod prepared;
 pub(crate) mod presence;
 pub(crate) mod prior;
 pub(crate) mod refiner;
-mod synthesis;
+pub(crate) mod synthesis;
 pub(crate) mod unrolled;
 pub(crate) mod variances;
+pub(crate) mod voices;
 pub(crate) mod weights;
 
-use std::ops::Range;
-
+use crate::hops::framing::Framing;
+use crate::hops::overlap_add::OverlapAdd;
+use crate::hops::steps::Steps;
 use crate::presence::turns::Turns;
-use crate::signal::steps::Steps;
 use crate::signal::transform::Timing;
 use crate::{Format, Latency, MAX_CHANNELS, MAX_SOURCES, Settings};
-use framing::Framing;
-use overlap_add::OverlapAdd;
 use pipeline::{Input, Pipeline};
-use playable::Playable;
+use prepared::PreparedModel;
 
 pub(crate) struct Separator {
     format: Format,
     settings: Settings,
-    framing: Framing,
+    pub(crate) framing: Framing,
     pub(crate) pipeline: Pipeline,
-    pub(crate) outputs: OverlapAdd,
     silence: Vec<f32>,
     /// Who talks when, if that is known beforehand.
     pub(crate) turns: Option<Turns>,
+    /// How far the input lags the recording that the turns are of.
+    pub(crate) input_delay: usize,
     /// The samples that have been separated since it was cleared.
     position: u64,
-    /// The settings and the auditioned basis of the frame that is being worked on.
-    frame: Option<(Settings, Option<usize>)>,
-    pub(crate) steps: Steps,
+    /// The settings of the frame that is being worked on, and how far it is planned.
+    frame: Option<(Settings, Planned)>,
+    pub(crate) steps: Steps<plan::Step>,
+}
+
+/// The steps after the analysis depend on what it finds.
+#[derive(Clone, Copy, PartialEq)]
+enum Planned {
+    Nothing,
+    Analysis,
+    All,
 }
 
 impl Separator {
@@ -52,14 +60,14 @@ impl Separator {
         let mut separator = Self {
             format,
             settings,
-            framing: Framing::new(format, Latency::Studio.timing(format.sample_rate).hop),
+            framing: Framing::new(format),
             pipeline: Pipeline::new(format),
-            outputs: OverlapAdd::new(format),
             silence: vec![0.0; Latency::Studio.timing(format.sample_rate).hop],
             turns: None,
+            input_delay: 0,
             position: 0,
             frame: None,
-            steps: Steps::spread(),
+            steps: Steps::new(),
         };
         separator.clear();
         separator
@@ -85,7 +93,8 @@ impl Separator {
 
     fn clear_outputs(&mut self) {
         self.frame = None;
-        self.outputs.clear(self.timing());
+        let timing = self.timing();
+        self.pipeline.synthesiser.outputs.clear(timing);
         self.pipeline.clear();
     }
 
@@ -93,17 +102,11 @@ impl Separator {
         self.settings.latency.timing(self.format.sample_rate)
     }
 
-    /// The samples that can be pushed before [`Self::advance`] is due.
-    pub(crate) fn room(&self) -> usize {
-        self.timing().hop - self.framing.filled
+    pub(crate) fn outputs(&self) -> &OverlapAdd {
+        &self.pipeline.synthesiser.outputs
     }
 
-    /// Takes `range` of each channel, and returns where in the hop it lies.
-    pub(crate) fn push(&mut self, input: &[impl AsRef<[f32]>], range: Range<usize>) -> Range<usize> {
-        self.framing.push(input, range)
-    }
-
-    /// This hop's input so far, made playable.
+    /// This hop's input so far, sanitised.
     pub(crate) fn input(&self, channel: usize) -> &[f32] {
         self.framing.input(channel, 0)
     }
@@ -115,7 +118,7 @@ impl Separator {
 
     /// This hop of a stem, or silence past the last that there can be.
     pub(crate) fn stem(&self, source: usize, channel: usize) -> &[f32] {
-        if source < MAX_SOURCES { self.outputs.output(source, channel) } else { &self.silence }
+        if source < MAX_SOURCES { self.outputs().output(source, channel) } else { &self.silence }
     }
 
     /// Starts on the frame that ends with this hop. The last one must be finished.
@@ -123,10 +126,11 @@ impl Separator {
         let Timing { hop, delay, .. } = self.timing();
         self.position += hop as u64;
         self.framing.advance();
-        self.outputs.advance(hop);
-        let centre_seconds = self.position.saturating_sub(delay as u64 / 2) as f64 / f64::from(self.format.sample_rate);
+        self.pipeline.synthesiser.outputs.advance(hop);
+        let centre_seconds = self.position.saturating_sub((self.input_delay + delay / 2) as u64) as f64
+            / f64::from(self.format.sample_rate);
         self.pipeline.presence.known = self.turns.as_ref().map(|turns| turns.at(centre_seconds));
-        self.frame = Some((self.settings, audition));
+        (self.frame, self.pipeline.audition) = (Some((self.settings, Planned::Nothing)), audition);
         self.steps.begin();
     }
 
@@ -134,22 +138,31 @@ impl Separator {
         self.frame.is_some()
     }
 
-    /// The share of the frame that must be done before the latest input's output is read.
-    pub(crate) fn share_due(&self) -> f32 {
-        self.timing().share_due(self.framing.filled)
-    }
-
     /// Works until that `share` of the frame is done, and says whether this call finished it. Overlap-add fades each
     /// frame into the next, so `model` can be another one for every frame without a click, but not within a frame.
-    pub(crate) fn work(&mut self, model: &Playable, share: f32) -> bool {
-        let Some((settings, audition)) = &self.frame else { return false };
-        let history: [&[f32]; MAX_CHANNELS] = std::array::from_fn(|channel| self.framing.history(channel));
-        let input = Input { model, settings, hop: self.timing().hop, history: &history[..self.format.channels] };
-        self.steps.allow(share);
-        self.pipeline.separate(input, *audition, &mut self.outputs, &mut self.steps);
-        if self.steps.is_finished() && self.pipeline.analysis.is_sounding {
-            self.steps.learn();
+    pub(crate) fn work(&mut self, model: &PreparedModel, share: f32) -> bool {
+        let Self { frame: Some((settings, planned)), framing, pipeline, steps, format, .. } = self else {
+            return false;
+        };
+        let history: [&[f32]; MAX_CHANNELS] = std::array::from_fn(|channel| framing.history(channel));
+        let hop = settings.latency.timing(format.sample_rate).hop;
+        let input = Input { model, settings, hop, history: &history[..format.channels] };
+        while steps.run(share, |step, index| step(pipeline, input, index)) {
+            match std::mem::replace(planned, Planned::All) {
+                Planned::Nothing => {
+                    *planned = Planned::Analysis;
+                    plan::analysis(input, steps);
+                }
+                Planned::Analysis => plan::separation(pipeline, input, steps),
+                Planned::All => {
+                    if pipeline.analysis.is_sounding {
+                        steps.learn();
+                    }
+                    self.frame = None;
+                    return true;
+                }
+            }
         }
-        self.frame.take_if(|_| self.steps.is_finished()).is_some()
+        false
     }
 }

@@ -1,7 +1,7 @@
 //! The part of a frame that lies in bases which the user has moved. The prior and presence leave that part to the
 //! bases, so that moving one always moves its sound.
 
-use super::playable::Playable;
+use super::prepared::PreparedModel;
 use crate::model::MAX_BASES;
 use crate::signal::rows::Rows;
 use crate::signal::{TINY, bands};
@@ -17,7 +17,7 @@ impl MovedShare {
         Self { rows: Rows::zeros(2, bands::count_at(sample_rate)), weights: vec![0.0; MAX_BASES] }
     }
 
-    pub(super) fn measure(&mut self, model: &Playable, weights: &[f32]) {
+    pub(super) fn measure(&mut self, model: &PreparedModel, weights: &[f32]) {
         let ([moved, whole], all) = (self.rows.several_mut(0), 0..model.basis_count());
         let Some(marks) = &model.moved_bases else { return moved.fill(0.0) };
         self.weights.iter_mut().zip(weights).zip(marks).for_each(|((slot, weight), mark)| *slot = weight * mark);

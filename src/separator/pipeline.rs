@@ -1,14 +1,14 @@
-//! The stages in their order. Each owns its output, and reads only the outputs before it.
+//! The parts of the frame path. Each owns its output, and reads only the outputs before it. `plan` has their order.
 
 use super::analysis::Analysis;
+use super::cleaning::Cleaning;
 use super::filter::Filter;
 use super::masks::{Estimate, Masks};
 use super::memory::Memory;
 use super::methods::Methods;
 use super::moved::MovedShare;
-use super::overlap_add::OverlapAdd;
-use super::playable::Playable;
-use super::presence::Presence;
+use super::prepared::PreparedModel;
+use super::presence::TalkerPresence;
 use super::prior::Prior;
 use super::synthesis::Synthesiser;
 use super::weights::Weights;
@@ -16,14 +16,13 @@ use crate::model::MAX_BASES;
 use crate::signal::bands;
 use crate::signal::rows::{Rows, sum};
 use crate::signal::simd::dispatch;
-use crate::signal::steps::Steps;
 use crate::signal::transform::{Spectra, WindowSize};
-use crate::{Format, MAX_SOURCES, Method, Settings, Synthesis};
+use crate::{Format, MAX_SOURCES, Settings};
 
 /// One frame's input, which must stay the same until the frame is finished.
 #[derive(Clone, Copy)]
 pub(crate) struct Input<'a> {
-    pub(crate) model: &'a Playable,
+    pub(crate) model: &'a PreparedModel,
     pub(crate) settings: &'a Settings,
     /// The samples since the last frame.
     pub(crate) hop: usize,
@@ -33,15 +32,18 @@ pub(crate) struct Input<'a> {
 
 pub(crate) struct Pipeline {
     pub(crate) analysis: Analysis,
-    weights: Weights,
-    methods: Methods,
-    masks: Masks,
-    memory: Memory,
-    moved: MovedShare,
-    prior: Prior,
-    pub(crate) presence: Presence,
-    filter: Filter,
-    synthesiser: Synthesiser,
+    pub(super) weights: Weights,
+    pub(super) methods: Methods,
+    pub(super) masks: Masks,
+    pub(super) memory: Memory,
+    pub(super) moved: MovedShare,
+    pub(super) prior: Prior,
+    pub(super) cleaning: Cleaning,
+    pub(crate) presence: TalkerPresence,
+    pub(super) filter: Filter,
+    pub(crate) synthesiser: Synthesiser,
+    /// The basis that is being auditioned.
+    pub(super) audition: Option<usize>,
     /// Bases, sources and bands.
     shape: [usize; 3],
     sample_rate: u32,
@@ -58,9 +60,11 @@ impl Pipeline {
             memory: Memory::for_stream(bands),
             moved: MovedShare::new(rate),
             prior: Prior::new(format),
-            presence: Presence::new(format),
+            cleaning: Cleaning::new(format),
+            presence: TalkerPresence::new(format),
             filter: Filter::new(format),
-            synthesiser: Synthesiser::new(rate),
+            synthesiser: Synthesiser::new(format),
+            audition: None,
             shape: [0; 3],
             sample_rate: rate,
         };
@@ -68,67 +72,38 @@ impl Pipeline {
         pipeline
     }
 
-    /// Takes a frame through the stages, and auditions one basis if asked to. It never allocates.
-    pub(super) fn separate(
-        &mut self,
-        input: Input,
-        audition: Option<usize>,
-        output: &mut OverlapAdd,
-        steps: &mut Steps,
-    ) {
-        let Input { model, settings, history, .. } = input;
-        self.analyse(input, model.spatial.is_some(), steps);
+    /// Takes a frame at once as far as the masks that the tuned bases give, and its presence.
+    pub(crate) fn estimate_frame(&mut self, input: Input) {
+        self.analyse_frame(input, if input.history.len() > 1 { WindowSize::Long } else { WindowSize::Short });
         if self.analysis.is_sounding {
-            self.make_masks(input, steps);
-            self.apply_prior(input, steps);
-        }
-        steps.run(|| self.find_presence(input));
-        if self.analysis.is_sounding {
-            self.apply_filter(input, steps);
-        }
-        self.synthesiser.run(
-            model,
-            settings,
-            history,
-            self.analysis.is_sounding.then_some(&self.filter),
-            output,
-            steps,
-        );
-        steps.run(|| self.audition(model, settings, audition, output));
-    }
-
-    /// Takes a frame as far as the masks that the bases alone give, and its presence.
-    pub(crate) fn listen(&mut self, input: Input) {
-        self.analyse(input, input.history.len() > 1, &mut Steps::at_once());
-        if self.analysis.is_sounding {
-            self.make_masks(input, &mut Steps::at_once());
+            let (unrolled, bands) = (&input.model.unrolled, &self.analysis.bands);
+            self.weights.run(unrolled, bands, self.memory.past(), |_, _| {});
+            self.masks.run(unrolled, bands, &self.weights, self.memory.past());
+            self.remember(input);
         }
         self.find_presence(input);
     }
 
-    /// Takes a frame as far as its band magnitudes.
-    pub(crate) fn analyse(
-        &mut self,
-        Input { model, settings, history, .. }: Input,
-        needs_places: bool,
-        steps: &mut Steps,
-    ) {
+    /// Takes a frame at once as far as its band magnitudes.
+    pub(crate) fn analyse_frame(&mut self, input: Input, longest: WindowSize) {
+        self.begin(input, longest);
+        for index in 0..Analysis::transform_count(input.history.len(), longest) {
+            self.analysis.transform(input.model, input.settings.latency, input.history, index);
+        }
+        self.analysis.measure_bands(input.model);
+    }
+
+    pub(super) fn begin(&mut self, Input { model, history, .. }: Input, longest: WindowSize) {
         if self.shape != model.unrolled.shape() {
             self.reshape(model.unrolled.shape());
         }
-        let longest = if needs_places { WindowSize::Long } else { WindowSize::Short };
-        self.analysis.run(model, settings.latency, longest, history, steps);
+        self.presence.values = [1.0; MAX_SOURCES];
+        self.analysis.begin(history, longest);
     }
 
     /// What the bases say of the last frame, unless it had no sound.
     pub(crate) fn estimate(&self) -> Option<Estimate<'_>> {
-        let (bands, weights) = (&self.analysis.bands, &self.weights.values[0]);
-        self.analysis.is_sounding.then_some(Estimate {
-            bands,
-            weights,
-            masks: &self.masks.values,
-            presence: self.presence.values,
-        })
+        self.analysis.is_sounding.then(|| estimate(&self.analysis, &self.weights, &self.masks, self.presence.values))
     }
 
     pub(crate) fn spectra(&self, size: WindowSize) -> &Spectra {
@@ -145,6 +120,7 @@ impl Pipeline {
         self.reshape(self.shape);
         self.analysis.clear();
         self.prior.clear();
+        self.cleaning.clear();
         self.presence.clear();
     }
 
@@ -157,88 +133,56 @@ impl Pipeline {
         self.filter.clear();
     }
 
-    fn make_masks(&mut self, Input { model, settings, hop, .. }: Input, steps: &mut Steps) {
-        match settings.method {
-            Method::Auto => {
-                self.weights.run(&model.unrolled, &self.analysis.bands, self.memory.past(), steps, |_, _| {})
-            }
-            _ => steps.run(|| self.methods.run(model, settings, &self.analysis, &mut self.weights)),
-        }
-        let Self { analysis: Analysis { bands, .. }, weights, masks, memory, .. } = self;
-        match settings.method {
-            Method::Auto => masks.run(&model.unrolled, bands, weights, memory.past(), steps),
-            _ => steps.run(|| masks.run_plain(bands, weights)),
-        }
-        steps.run(|| self.remember(model, hop as f32 / self.sample_rate as f32));
-    }
-
-    fn remember(&mut self, model: &Playable, hop_seconds: f32) {
+    pub(super) fn remember(&mut self, Input { model, hop, .. }: Input) {
         let Self { analysis: Analysis { bands, .. }, weights, masks, memory, .. } = self;
         if dispatch!(|simd| sum(simd, masks.values.flat()) + sum(simd, weights.values.flat())).is_finite() {
-            return memory.remember(bands, &weights.values, &masks.values, hop_seconds);
+            return memory.remember(bands, &weights.values, &masks.values, hop as f32 / self.sample_rate as f32);
         }
         // Only a preset with absurd values gets here. It must not poison later frames.
         self.clear();
         self.masks.values.flat_mut().fill(1.0 / model.source_count() as f32);
     }
 
-    /// The papers' methods run as published, without this and without presence.
-    fn apply_prior(&mut self, Input { model, settings, .. }: Input, steps: &mut Steps) {
-        if settings.method == Method::Auto {
-            steps.run(|| self.moved.measure(model, &self.weights.values[0]));
-            self.prior.run(
-                model,
-                &self.analysis,
-                settings.latency,
-                self.moved.by_band(),
-                &mut self.masks.values,
-                steps,
-            );
-        }
-    }
-
-    fn find_presence(&mut self, Input { model, settings, hop, history }: Input) {
+    pub(super) fn find_presence(&mut self, Input { model, hop, history, .. }: Input) {
         let Self { analysis, weights, masks, presence, .. } = self;
-        presence.values = [1.0; MAX_SOURCES];
-        if settings.method == Method::Auto {
-            let estimate = Estimate {
-                bands: &analysis.bands,
-                weights: &weights.values[0],
-                masks: &masks.values,
-                presence: presence.values,
-            };
-            presence.run(model, history, hop, analysis, analysis.is_sounding.then_some(estimate));
-        }
+        let estimate = analysis.is_sounding.then(|| estimate(analysis, weights, masks, [1.0; MAX_SOURCES]));
+        presence.run(model, history, hop, analysis, estimate);
     }
 
-    fn apply_filter(&mut self, Input { model, settings, .. }: Input, steps: &mut Steps) {
-        let Self { analysis, weights, masks, moved, presence, filter, methods, .. } = self;
-        let is_auto = settings.method == Method::Auto;
-        if is_auto {
-            steps.run(|| presence.weigh(model, moved.by_band(), &mut masks.values));
-        }
-        let estimate = Estimate {
-            bands: &analysis.bands,
-            weights: &weights.values[0],
-            masks: &masks.values,
-            presence: presence.values,
-        };
-        match settings.synthesis {
-            Synthesis::Sarmax => filter.run(model, settings, analysis, estimate, steps),
-            Synthesis::Sirmax => steps.run(|| {
-                let gains = methods.model_over_input(model, settings, estimate.bands);
-                filter.mask(model, settings.strength, analysis, estimate, Some(gains));
-                methods.turn_images(settings, analysis.spectra(WindowSize::Short).channels(), filter.images_mut());
-            }),
-        }
+    /// The filter, and all that it reads.
+    pub(super) fn filter_parts(&mut self) -> (&mut Filter, &Analysis, Estimate<'_>) {
+        (&mut self.filter, &self.analysis, estimate(&self.analysis, &self.weights, &self.masks, self.presence.values))
     }
 
-    fn audition(&mut self, model: &Playable, settings: &Settings, basis: Option<usize>, output: &mut OverlapAdd) {
-        if let Some(basis) = basis.filter(|_| self.analysis.is_sounding) {
-            let (size, channels) = (self.filter.size, self.analysis.spectra(WindowSize::Short).channels());
+    /// Makes each source's image its model, with the phases that the method has for it.
+    pub(super) fn play_models(&mut self, Input { model, settings, history, .. }: Input) {
+        let Self { analysis, weights, masks, presence, filter, methods, .. } = self;
+        let gains = methods.model_over_input(model, settings, &analysis.bands);
+        filter.mask(
+            model,
+            settings.strength,
+            analysis,
+            estimate(analysis, weights, masks, presence.values),
+            Some(gains),
+        );
+        methods.turn_images(settings, history.len(), filter.images_mut());
+    }
+
+    pub(super) fn audition(&mut self, Input { model, settings, history, .. }: Input) {
+        if let Some(basis) = self.audition {
+            let size = self.filter.size;
             self.filter.isolate(model, &self.analysis, &self.weights.values[0], basis);
-            self.synthesiser.audition(model, settings.latency, channels, &self.filter, output);
+            self.synthesiser.audition(model, settings.latency, history.len(), &self.filter);
             self.filter.size = size;
         }
     }
+}
+
+fn estimate<'a>(
+    analysis: &'a Analysis,
+    weights: &'a Weights,
+    masks: &'a Masks,
+    presence: [f32; MAX_SOURCES],
+) -> Estimate<'a> {
+    Estimate { bands: &analysis.bands, weights: &weights.values[0], masks: &masks.values, presence }
 }

@@ -1,19 +1,17 @@
-//! The presence stage: how likely each voice is to be sounding. One voice alone then gets all of the talk, and
+//! Presence: how likely each voice is to be sounding. One voice alone then gets all of the talk, and
 //! the masks share out only what overlaps.
-
-use std::sync::Arc;
 
 use super::analysis::Analysis;
 use super::masks::Estimate;
-use super::place_cues;
-use super::playable::Playable;
-use crate::model::PresetModel;
+use super::position_cues;
+use super::prepared::PreparedModel;
+use super::voices::PreparedVoices;
 use crate::presence::chain::{self, MAX_STATES, OverlapRate, PerState};
+use crate::presence::encoder::Encoded;
 use crate::presence::levels::Levels;
 use crate::presence::mel::{self, MELS, MelAnalyser, Mels};
-use crate::presence::models::{Observation, VoiceModels};
+use crate::presence::models::Observation;
 use crate::signal::TINY;
-use crate::signal::bands;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
 use crate::signal::transform::WindowSize;
@@ -28,32 +26,7 @@ pub(super) const LEAST_PRESENCE: f32 = 0.003;
 /// The most frames of presence that end within one hop of any caller.
 const MOST_FRAMES: usize = 4;
 
-/// A preset's voices, laid out for one sample rate.
-#[derive(Clone, Debug)]
-pub(crate) struct PlayableVoices {
-    /// The source that each voice is.
-    pub(crate) sources: Vec<usize>,
-    pub(crate) models: Arc<VoiceModels>,
-    /// The mel band that is nearest to each band, if there are sources that are not voices.
-    mel_bands: Option<Vec<usize>>,
-}
-
-impl PlayableVoices {
-    /// `None` with fewer than two voices. Fitting takes a while, so it takes over what it can of `earlier`.
-    pub(super) fn new(model: &PresetModel, sample_rate: u32, earlier: Option<&Self>) -> Option<Self> {
-        let (sources, voices) = model.voices()?;
-        let models = earlier.map(|earlier| &earlier.models).filter(|models| models.voices == voices).cloned();
-        let nearest = |(low, high): (f64, f64)| (mel::position((low + high) as f32 / 2.0) + 0.5) as usize;
-        let has_others = model.bases.iter().any(|basis| !sources.contains(&basis.home));
-        Some(Self {
-            models: models.unwrap_or_else(|| Arc::new(VoiceModels::fit(voices, mel::count_at(sample_rate)))),
-            mel_bands: has_others.then(|| bands::edges_hz().map(nearest).take_while(|&band| band < MELS).collect()),
-            sources,
-        })
-    }
-}
-
-pub(crate) struct Presence {
+pub(crate) struct TalkerPresence {
     /// For each source, from 0 to 1. It is 1 for all that are not voices.
     pub(crate) values: [f32; MAX_SOURCES],
     /// From 0 to 1: how far a voice that is alone overrules the masks.
@@ -62,8 +35,8 @@ pub(crate) struct Presence {
     pub(crate) observations: Vec<Observation>,
     /// Each source's presence and the share of overlap, if they are known from the whole recording.
     pub(crate) known: Option<([f32; MAX_SOURCES], f32)>,
-    /// Whether the sources' places count as evidence.
-    pub(crate) trusts_places: bool,
+    /// Whether the sources' positions count as evidence.
+    pub(crate) trusts_positions: bool,
     analyser: MelAnalyser,
     hop: usize,
     /// The samples since the last frame of presence.
@@ -74,14 +47,14 @@ pub(crate) struct Presence {
     overlap: OverlapRate,
 }
 
-impl Presence {
+impl TalkerPresence {
     pub(super) fn new(format: Format) -> Self {
         Self {
             values: [1.0; MAX_SOURCES],
             boldness: 0.0,
             observations: Vec::with_capacity(MOST_FRAMES),
             known: None,
-            trusts_places: true,
+            trusts_positions: true,
             analyser: MelAnalyser::new(format.sample_rate),
             hop: mel::hop(format.sample_rate),
             waited: 0,
@@ -98,7 +71,7 @@ impl Presence {
     /// Follows the voices through the `hop` samples at the end of `history`. `estimate` is `None` in silence.
     pub(super) fn run(
         &mut self,
-        model: &Playable,
+        model: &PreparedModel,
         history: &[&[f32]],
         hop: usize,
         analysis: &Analysis,
@@ -120,8 +93,8 @@ impl Presence {
 
     fn observe(
         &mut self,
-        model: &Playable,
-        voices: &PlayableVoices,
+        model: &PreparedModel,
+        voices: &PreparedVoices,
         history: &[&[f32]],
         hop: usize,
         analysis: &Analysis,
@@ -133,26 +106,26 @@ impl Presence {
         }
         let (count, mut cues) = (voices.models.chain.count(), [0.0; MAX_STATES]);
         let shares = estimate.map_or([1.0; MELS], |estimate| voices_share(voices, estimate));
-        if let Some(spatial) = model.spatial.as_ref().filter(|_| self.trusts_places && estimate.is_some()) {
-            place_cues::add(voices, analysis.spectra(WindowSize::Long), spatial, &mut cues);
+        if let Some(spatial) = model.spatial.as_ref().filter(|_| self.trusts_positions && estimate.is_some()) {
+            position_cues::add(voices, analysis.spectra(WindowSize::Long), spatial, &mut cues);
         }
         while self.waited >= self.hop && self.observations.len() < MOST_FRAMES {
             self.waited -= self.hop;
             let mut mels = self.analyser.analyse(history, self.waited);
             mels.iter_mut().zip(shares).for_each(|(power, share)| *power *= share);
-            self.levels.hear(&mels);
-            self.observations.push(Observation::new(self.levels.envelope(&mels), &cues[..count]));
+            self.levels.add(&mels);
+            self.observations.push(Observation::new(self.levels.envelope(&mels), Encoded::NOTHING, &cues[..count]));
         }
     }
 
-    fn follow(&mut self, voices: &PlayableVoices) -> ([f32; MAX_SOURCES], f32) {
+    fn follow(&mut self, voices: &PreparedVoices) -> ([f32; MAX_SOURCES], f32) {
         let chain = &voices.models.chain;
         if self.belief.0 != chain.voices() {
             self.belief = (chain.voices(), chain.start());
         }
         for seen in &self.observations {
             voices.models.follow(&mut self.belief.1, seen);
-            self.overlap.hear(chain.overlap(&self.belief.1), seen.envelope.weight());
+            self.overlap.update(chain.overlap(&self.belief.1), seen.envelope.weight());
         }
         let mut presences = [0.0; MAX_SOURCES];
         voices.sources.iter().zip(chain.presences(&self.belief.1)).for_each(|(&source, own)| presences[source] = own);
@@ -160,7 +133,7 @@ impl Presence {
     }
 
     /// Shares the voices' part of each band again, by their masks times their presence, but for the `moved` share.
-    pub(super) fn weigh(&self, model: &Playable, moved: &[f32], masks: &mut Rows) {
+    pub(super) fn weigh(&self, model: &PreparedModel, moved: &[f32], masks: &mut Rows) {
         let Some(voices) = &model.voices else { return };
         // The surer it is that one voice is alone, the less a mask can rule that voice out.
         let alone = (2.0 - voices.sources.iter().map(|&source| self.values[source]).sum::<f32>()).clamp(0.0, 1.0);
@@ -187,7 +160,7 @@ impl Presence {
 }
 
 /// The share of each mel band's power that the masks give to voices.
-fn voices_share(voices: &PlayableVoices, estimate: Estimate) -> Mels {
+fn voices_share(voices: &PreparedVoices, estimate: Estimate) -> Mels {
     let (mut own, mut all) = ([TINY; MELS], [TINY; MELS]);
     let bands = voices.mel_bands.iter().flatten().zip(&estimate.bands.magnitudes[0]);
     for (band, (&mel, magnitude)) in bands.enumerate() {

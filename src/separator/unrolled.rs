@@ -16,7 +16,7 @@ pub(crate) struct Unrolled {
     pub(crate) bands: usize,
     /// Sources × bases: z.
     pub(crate) assignments: Rows,
-    ranges: Vec<Range<usize>>,
+    pub(crate) ranges: Vec<Range<usize>>,
     /// Updates × bases: one over each update's denominator.
     pub(crate) scales: Rows,
     /// The analysis and the masking bases, for playing single frames.

@@ -1,8 +1,8 @@
 //! The variances that `auto` runs the Wiener filter with. The masks start a first filter, and its
-//! images refit the weights, which pools over all bands what place says in each.
+//! images refit the weights, which pools over all bands what position says in each.
 
 use super::masks::Estimate;
-use super::playable::Playable;
+use super::prepared::PreparedModel;
 use super::presence::LEAST_PRESENCE;
 use crate::MAX_SOURCES;
 use crate::factorise::rules::multiplicative_update;
@@ -12,7 +12,6 @@ use crate::signal::bands;
 use crate::signal::kernels::{raise, scale};
 use crate::signal::rows::{Rows, sum};
 use crate::signal::simd::{LaneSource, dispatch};
-use crate::signal::steps::Steps;
 use crate::signal::transform::{Spectra, WindowSize};
 use crate::spatial::wiener::{self, FINE_BINS, Output, Run};
 
@@ -20,7 +19,7 @@ use crate::spatial::wiener::{self, FINE_BINS, Output, Run};
 const FIRST_RUN: Run = Run { refinements: [2, 0], output: Output::Powers };
 
 /// Each of the two that go before the last where there is no spectrum to refit.
-const RUN_BY_PLACE: Run = Run { refinements: [3, 1], output: Output::Nothing };
+const RUN_BY_POSITION: Run = Run { refinements: [3, 1], output: Output::Nothing };
 
 /// Each factor is raised to the step, so that two updates go as far as three or four plain ones.
 const REFIT_UPDATES: usize = 2;
@@ -34,6 +33,18 @@ const CARRIED_WEIGHT: f32 = 5.0;
 /// The share of a source's mean weight that each of its bases starts the refit with, so that a basis
 /// which timbre ruled out can come back.
 const SECOND_CHANCE: f32 = 0.05;
+
+#[derive(Clone, Copy)]
+pub(super) enum Step {
+    Start,
+    StartFromLastFrame,
+    /// One part of a run of the filter.
+    Filter(Run, usize),
+    MeasureImages,
+    StartRefit,
+    Refit,
+    Join,
+}
 
 pub(crate) struct Variances {
     /// Sources × bins, relative to each bin's power.
@@ -79,7 +90,7 @@ impl Variances {
     }
 
     /// Makes the masks, raised to `exponent`, the variances.
-    pub(crate) fn start(&mut self, model: &Playable, estimate: Estimate, exponent: f32) {
+    pub(crate) fn start(&mut self, model: &PreparedModel, estimate: Estimate, exponent: f32) {
         let (sources, bands) = (model.source_count(), model.bands());
         self.clear();
         if self.values.count() != sources || self.filtered.width() != estimate.masks.width() {
@@ -96,33 +107,44 @@ impl Variances {
         self.spread(model, estimate);
     }
 
-    /// Leaves the variances for the last filter in `values`. `trust` is
-    /// [`Playable::trust_in_timbre`], or less.
-    pub(crate) fn estimate(
+    /// Leaves the variances for the last filter in `values`. `trust` is [`PreparedModel::trust_in_timbre`], or less.
+    pub(crate) fn estimate(&mut self, model: &PreparedModel, input: (&Spectra, &Rows), estimate: Estimate, trust: f32) {
+        Self::steps(model, input.0.channels()).for_each(|step| self.step(step, model, input, estimate, trust));
+    }
+
+    /// What [`estimate`](Self::estimate) does, in order.
+    pub(super) fn steps(model: &PreparedModel, channels: usize) -> impl Iterator<Item = Step> + use<> {
+        let parts = move |run: Run| (0..run.parts(channels)).map(move |part| Step::Filter(run, part));
+        let by_position = [Step::Start].into_iter().chain(parts(RUN_BY_POSITION)).chain(parts(RUN_BY_POSITION));
+        let refit = [Step::MeasureImages, Step::StartRefit].into_iter().chain([Step::Refit; REFIT_UPDATES]);
+        let by_both = [Step::StartFromLastFrame].into_iter().chain(parts(FIRST_RUN)).chain(refit).chain([Step::Join]);
+        let (by_position, by_both) =
+            if model.goes_by_position_alone { (Some(by_position), None) } else { (None, Some(by_both)) };
+        by_position.into_iter().flatten().chain(by_both.into_iter().flatten())
+    }
+
+    pub(super) fn step(
         &mut self,
-        model: &Playable,
+        step: Step,
+        model: &PreparedModel,
         (input, spatial): (&Spectra, &Rows),
         estimate: Estimate,
         trust: f32,
-        steps: &mut Steps,
     ) {
         let exponent = 0.4 + 0.6 * trust;
-        if model.goes_by_place_alone {
-            steps.run(|| self.start(model, estimate, exponent));
-            return (0..2)
-                .for_each(|_| wiener::filter(input, spatial, &mut self.values, RUN_BY_PLACE, &mut self.powers, steps));
+        match step {
+            Step::Start => self.start(model, estimate, exponent),
+            Step::StartFromLastFrame => self.start_from_last_frame(model, estimate, exponent),
+            Step::Filter(run, part) => wiener::filter(input, spatial, &mut self.values, run, part, &mut self.powers),
+            Step::MeasureImages => self.measure_images(model, input),
+            Step::StartRefit => self.start_refit(model, estimate),
+            Step::Refit => self.refit(model, estimate.bands.floor(0)),
+            // A stereo pair is seldom close to the talkers, so its evidence of who is talking is weaker.
+            Step::Join => self.join_with_masks(model, estimate, trust, if input.channels() == 2 { 0.5 } else { 1.0 }),
         }
-        steps.run(|| self.start_from_last_frame(model, estimate, exponent));
-        wiener::filter(input, spatial, &mut self.values, FIRST_RUN, &mut self.powers, steps);
-        steps.run(|| self.measure_images(model, input));
-        steps.run(|| self.start_refit(model, estimate));
-        (0..REFIT_UPDATES).for_each(|_| steps.run(|| self.refit(model, estimate.bands.floor(0))));
-        // A stereo pair is seldom close to the talkers, so its evidence of who is talking is weaker.
-        let say = if input.channels() == 2 { 0.5 } else { 1.0 };
-        steps.run(|| self.join_with_masks(model, estimate, trust, say));
     }
 
-    fn start_from_last_frame(&mut self, model: &Playable, estimate: Estimate, exponent: f32) {
+    fn start_from_last_frame(&mut self, model: &PreparedModel, estimate: Estimate, exponent: f32) {
         let (sources, fine) = (model.source_count(), self.carried.width());
         let mut carries = self.has_last_frame && self.values.count() == sources;
         if carries {
@@ -149,7 +171,7 @@ impl Variances {
     }
 
     /// Sets `filtered`. Above the first filter's bins, each source has its share of the input.
-    fn measure_images(&mut self, model: &Playable, input: &Spectra) {
+    fn measure_images(&mut self, model: &PreparedModel, input: &Spectra) {
         let map = &model.long_bands;
         let (fine, above) = (map.bands_within(FINE_BINS), &mut self.by_band[0]);
         map.gather_in(fine..map.bands(), &input.power[0], above);
@@ -162,7 +184,7 @@ impl Variances {
     }
 
     /// `say` is the exponent of presence.
-    fn join_with_masks(&mut self, model: &Playable, estimate: Estimate, trust: f32, say: f32) {
+    fn join_with_masks(&mut self, model: &PreparedModel, estimate: Estimate, trust: f32, say: f32) {
         self.sum_models(estimate.bands.floor(0));
         dispatch!(|simd| for source in 0..self.models.count() {
             for at in simd.steps(self.models.width()) {
@@ -178,7 +200,7 @@ impl Variances {
     }
 
     /// Scales `shares` to sum to one, and spreads them over the bins.
-    fn spread(&mut self, model: &Playable, estimate: Estimate) {
+    fn spread(&mut self, model: &PreparedModel, estimate: Estimate) {
         dispatch!(|simd| self.shares.normalise_columns(simd, 0, 1));
         for source in 0..model.source_count() {
             let (shares, map) = (&self.shares[source], &model.long_bands);
@@ -187,7 +209,7 @@ impl Variances {
     }
 
     /// Starts from the last frame's weights and timbre's, but on the untuned bases: tuned ones no longer model a spectrum.
-    fn start_refit(&mut self, model: &Playable, estimate: Estimate) {
+    fn start_refit(&mut self, model: &PreparedModel, estimate: Estimate) {
         for source in 0..model.source_count() {
             let (range, weights) = (model.unrolled.bases_of(source), &mut self.weights[source]);
             let owned = estimate.weights[range.clone()].iter().zip(&model.unrolled.assignments[source][range.clone()]);
@@ -220,7 +242,7 @@ impl Variances {
 
     /// CMFWISA's weight update (King, 4.19) with no sparsity. The images stand for his X̄, each with the phase
     /// that the filter gave it.
-    fn refit(&mut self, model: &Playable, floor: f32) {
+    fn refit(&mut self, model: &PreparedModel, floor: f32) {
         self.sum_models(floor);
         let ([total, target], [denominators, numerators]) = (self.by_band.several_mut(0), self.by_basis.several_mut(0));
         model.packed_spectra.dot_each(0..model.basis_count(), total, denominators);
@@ -251,7 +273,8 @@ mod tests {
 
     #[test]
     fn the_refit_moves_each_model_to_its_filtered_image() {
-        let model = Playable::new(&Preset::factory("drums-rest").unwrap().0, Format { sample_rate: 8000, channels: 2 });
+        let model =
+            PreparedModel::new(&Preset::factory("drums-rest").unwrap().0, Format { sample_rate: 8000, channels: 2 });
         let (weights, masks) = (vec![1.0; model.basis_count()], Rows::from_fn(2, model.bands(), |_, _| 0.5));
         let estimate = Estimate {
             bands: &Bands::new(1, model.bands()),
@@ -274,7 +297,8 @@ mod tests {
 
     #[test]
     fn a_frame_starts_from_the_last_unless_that_was_cleared_or_is_not_finite() {
-        let model = Playable::new(&Preset::factory("drums-rest").unwrap().0, Format { sample_rate: 8000, channels: 2 });
+        let model =
+            PreparedModel::new(&Preset::factory("drums-rest").unwrap().0, Format { sample_rate: 8000, channels: 2 });
         let (mut random, bins) = (fastrand::Rng::with_seed(3), WindowSize::Long.bins(8000));
         let (weights, masks) = (vec![1.0; model.basis_count()], Rows::from_fn(2, model.bands(), |_, _| 0.5));
         let bands = &Bands::new(1, model.bands());
@@ -288,9 +312,9 @@ mod tests {
         });
         let second_after = |between: fn(&mut Variances)| {
             let mut variances = Variances::new(8000);
-            variances.estimate(&model, (&first, &spatial), estimate, 0.0, &mut Steps::at_once());
+            variances.estimate(&model, (&first, &spatial), estimate, 0.0);
             between(&mut variances);
-            variances.estimate(&model, (&second, &spatial), estimate, 0.0, &mut Steps::at_once());
+            variances.estimate(&model, (&second, &spatial), estimate, 0.0);
             variances.values
         };
         let alone = second_after(|variances| *variances = Variances::new(8000));

@@ -1,4 +1,4 @@
-//! The weights stage: how much of each basis is in a frame, and so what each source's model is.
+//! The weights: how much of each basis is in a frame, and so what each source's model is.
 
 use super::analysis::Bands;
 use super::memory::Past;
@@ -7,7 +7,6 @@ use crate::model::network::{Network, UPDATES};
 use crate::signal::TINY;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
-use crate::signal::steps::Steps;
 
 /// The values within one update, a row for each frame.
 #[derive(Clone, Debug, Default)]
@@ -43,6 +42,9 @@ pub(crate) struct Weights {
 }
 
 impl Weights {
+    /// The start, each update, and the sources' models.
+    pub(crate) const STEPS: usize = UPDATES + 2;
+
     /// Takes a shape. It allocates only to grow past its largest so far.
     pub(crate) fn reshape(&mut self, batch: usize, [bases, sources, bands]: [usize; 3]) {
         let Update { weights, model, ratio, numerator } = &mut self.last_update;
@@ -56,25 +58,32 @@ impl Weights {
         &self.last_update.model
     }
 
-    /// The unrolled updates of `auto`. `record` sees each one, for a gradient. A packed network takes
-    /// one frame, and does not allocate.
+    /// The unrolled updates of `auto`. `record` sees each one, for a gradient.
     pub(crate) fn run(
         &mut self,
         unrolled: &Unrolled,
         bands: &Bands,
         past: Past,
-        steps: &mut Steps,
         mut record: impl FnMut(usize, &Update),
     ) {
-        steps.run(|| self.start(&unrolled.network, bands, past));
-        for update in 0..UPDATES {
-            steps.run(|| {
-                self.update(unrolled, bands, update);
-                pull(&unrolled.network, past, update + 1, &mut self.values);
-                record(update, &self.last_update);
-            });
+        for step in 0..Self::STEPS {
+            self.step(unrolled, bands, past, step);
+            if (1..=UPDATES).contains(&step) {
+                record(step - 1, &self.last_update);
+            }
         }
-        steps.run(|| self.model_sources(unrolled, bands));
+    }
+
+    /// One of the [`STEPS`](Self::STEPS). A packed network takes one frame, and does not allocate.
+    pub(crate) fn step(&mut self, unrolled: &Unrolled, bands: &Bands, past: Past, step: usize) {
+        match step {
+            0 => self.start(&unrolled.network, bands, past),
+            1..=UPDATES => {
+                self.update(unrolled, bands, step - 1);
+                pull(&unrolled.network, past, step, &mut self.values);
+            }
+            _ => self.model_sources(unrolled, bands),
+        }
     }
 
     fn start(&mut self, network: &Network, bands: &Bands, past: Past) {

@@ -10,7 +10,6 @@ pub(crate) mod resample;
 pub(crate) mod rows;
 pub(crate) mod simd;
 mod split_fft;
-pub(crate) mod steps;
 pub(crate) mod stft;
 pub(crate) mod transform;
 

@@ -39,20 +39,20 @@ static SINC: LazyLock<Rows> = LazyLock::new(|| {
 /// Tuning plays hundreds of short passages at once, each at its own speed, which needs random access
 /// and no state. The quality suits that use only: speeds near 1, and nobody listens.
 pub(crate) fn play_loop(signal: &[f32], position: f64, speed: f64, output: &mut [f32]) -> f64 {
-    /// Places are whole numbers of this part of a sample.
+    /// Phases are whole numbers of this part of a sample.
     const UNIT: u64 = 1 << 32;
     let sinc: &[[f32; TAPS]; PHASES] = bytemuck::from_bytes(bytemuck::cast_slice(SINC.flat()));
     let (length, step) = ((signal.len() - TAPS) as u64 * UNIT, (speed * UNIT as f64) as u64);
-    let mut place = (position.rem_euclid((signal.len() - TAPS) as f64) * UNIT as f64) as u64;
+    let mut phase = (position.rem_euclid((signal.len() - TAPS) as f64) * UNIT as f64) as u64;
     dispatch!(|simd| for sample in output.iter_mut() {
-        if place >= length {
-            place %= length;
+        if phase >= length {
+            phase %= length;
         }
         let (taps, near) =
-            (&sinc[(place % UNIT * PHASES as u64 / UNIT) as usize], &signal[(place / UNIT) as usize..][..TAPS]);
-        (*sample, place) = (dot_with(simd, near, taps), place + step);
+            (&sinc[(phase % UNIT * PHASES as u64 / UNIT) as usize], &signal[(phase / UNIT) as usize..][..TAPS]);
+        (*sample, phase) = (dot_with(simd, near, taps), phase + step);
     });
-    place as f64 / UNIT as f64
+    phase as f64 / UNIT as f64
 }
 
 #[cfg(test)]

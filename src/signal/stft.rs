@@ -38,7 +38,7 @@ impl Stft {
         (samples + self.size() - self.hop).div_ceil(self.hop)
     }
 
-    /// The places in `frame`'s window that fall within the signal, each with its sample.
+    /// The slots of `frame`'s window that fall within the signal, each with its sample.
     fn overlap(&self, frame: usize, samples: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
         let (end, size) = ((frame + 1) * self.hop, self.size());
         (end.saturating_sub(size)..end.min(samples)).map(move |sample| (sample + size - end, sample))
@@ -50,8 +50,8 @@ impl Stft {
         let mut fft = self.fft.clone();
         for (frame, mut spectrum) in spectra.rows_mut().into_iter().enumerate() {
             fft.time.fill(0.0);
-            for (place, sample) in self.overlap(frame, signal.len()) {
-                fft.time[place] = signal[sample] * self.window[place];
+            for (slot, sample) in self.overlap(frame, signal.len()) {
+                fft.time[slot] = signal[sample] * self.window[slot];
             }
             fft.forward(self.size());
             spectrum.assign(&ndarray::aview1(&fft.bins));
@@ -67,8 +67,8 @@ impl Stft {
         for (frame, spectrum) in spectra.rows().into_iter().enumerate() {
             fft.bins.iter_mut().zip(spectrum).for_each(|(slot, value)| *slot = *value);
             fft.inverse();
-            for (place, sample) in self.overlap(frame, samples) {
-                signal[sample] += fft.time[place] * self.window[place] * scale;
+            for (slot, sample) in self.overlap(frame, samples) {
+                signal[sample] += fft.time[slot] * self.window[slot] * scale;
             }
         }
         signal

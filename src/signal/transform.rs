@@ -3,8 +3,9 @@
 use std::f64::consts::FRAC_PI_2;
 
 use super::bands::{BandMap, STEP_HZ};
+use super::kernels::dot;
 use super::rows::{Rows, padded};
-use super::simd::{LaneSource, dispatch};
+use super::simd::{LaneSource, WIDEST, dispatch};
 use super::split_fft::SplitFft;
 
 /// Which of the two transforms a spectrum is on.
@@ -108,6 +109,12 @@ impl Windows {
         Self::new(WindowSize::Long, WindowSize::Long.samples(sample_rate), timing, sample_rate)
     }
 
+    /// A root-Hann window that only analyses.
+    pub(crate) fn for_analysis(length: usize) -> Self {
+        let sine = |i: usize| (std::f64::consts::PI * (i as f64 + 0.5) / length as f64).sin() as f32;
+        Self { lag: 0, analysis: (0..length).map(sine).collect(), synthesis: Vec::new(), product: Vec::new() }
+    }
+
     /// The middle of the synthesis window, in samples from the analysis window's start.
     pub(crate) fn centre(&self) -> usize {
         self.analysis.len() - self.synthesis.len() / 2
@@ -202,6 +209,32 @@ impl Transform {
             *slot = sample * weight;
         });
     }
+}
+
+/// Finds a channel's constant offset, under a window that is long enough for the lowest notes to average out.
+pub(crate) struct OffsetMeter(Vec<f32>);
+
+impl OffsetMeter {
+    pub(crate) fn new(sample_rate: u32) -> Self {
+        let length = WindowSize::Long.samples(sample_rate) / WIDEST * WIDEST;
+        let hann = |sample: usize| (std::f32::consts::PI * sample as f32 / length as f32).sin().powi(2);
+        Self((0..length).map(|sample| 2.0 * hann(sample) / length as f32).collect())
+    }
+
+    /// `samples` must span the long window.
+    pub(crate) fn measure(&self, samples: &[f32]) -> f32 {
+        dot(&self.0, &samples[samples.len() - self.0.len()..])
+    }
+}
+
+/// Writes each spectrum of `input`, times a gain for each bin, to `output`, from its spectrum number `first` on.
+pub(crate) fn apply_mask(input: &Rows, spectra: std::ops::Range<usize>, mask: &[f32], output: &mut Rows, first: usize) {
+    dispatch!(|simd| for (index, row) in (2 * spectra.start..2 * spectra.end).enumerate() {
+        let (input, output) = (&input[row], &mut output[2 * first + index]);
+        for at in simd.steps(input.len()) {
+            (simd.load(input, at) * simd.load(mask, at)).store(output, at);
+        }
+    });
 }
 
 /// One frame of every channel.

@@ -3,7 +3,7 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-use super::matrix::place;
+use super::matrix::coordinate;
 use crate::signal::simd::{LaneSource, Lanes, Simd};
 
 /// `[real, imaginary]`.
@@ -81,7 +81,7 @@ pub(super) fn add_outer<S: Simd>(simd: S, matrix: &mut [Lanes<S>], x: &[Complex<
         matrix[n] = c.fma(c, d * d).fma(factor, matrix[n]);
         let (c, d) = (c * across, d * across);
         for (m, &[a, b]) in x[..n].iter().enumerate() {
-            let re = place(x.len(), m, n);
+            let re = coordinate(x.len(), m, n);
             matrix[re] = a.fma(c, b.fma(d, matrix[re]));
             matrix[re + 1] = b.fma(c, matrix[re + 1] - a * d);
         }
@@ -95,7 +95,7 @@ pub(super) fn apply<S: Simd>(simd: S, h: impl Values<S>, first: usize, x: &[Comp
         let diagonal = h.at(simd, first + n);
         let mut own = [c * diagonal, d * diagonal];
         for (m, &[a, b]) in x[..n].iter().enumerate() {
-            let (at, half) = (first + place(x.len(), m, n), simd.splat(FRAC_1_SQRT_2));
+            let (at, half) = (first + coordinate(x.len(), m, n), simd.splat(FRAC_1_SQRT_2));
             let (re, im) = (h.at(simd, at) * half, h.at(simd, at + 1) * half);
             product[m] = [re.fma(c, product[m][0] - im * d), re.fma(d, im.fma(c, product[m][1]))];
             own = [re.fma(a, im.fma(b, own[0])), re.fma(b, own[1] - im * a)];
@@ -127,7 +127,7 @@ pub(super) fn invert<S: Simd>(simd: S, matrix: &mut [Lanes<S>], pivots: &mut [La
         let (reciprocal, half) = (pivots[k].recip(), simd.splat(FRAC_1_SQRT_2));
         column[k] = [simd.splat(0.0); 2];
         for m in (0..k).chain(k + 1..channels) {
-            let re = place(channels, m.min(k), m.max(k));
+            let re = coordinate(channels, m.min(k), m.max(k));
             column[m] = [matrix[re] * half, matrix[re + 1] * if m < k { half } else { -half }];
             (matrix[re], matrix[re + 1]) = (matrix[re] * reciprocal, matrix[re + 1] * reciprocal);
         }

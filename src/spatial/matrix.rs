@@ -14,12 +14,12 @@ pub(crate) const MAX_COORDINATES: usize = MAX_CHANNELS * MAX_CHANNELS;
 /// Each entry (m, n) above the diagonal, with the coordinate of its real part.
 #[inline(always)]
 pub(crate) fn pairs(channels: usize) -> impl Iterator<Item = (usize, usize, usize)> {
-    (1..channels).flat_map(move |n| (0..n).map(move |m| (m, n, place(channels, m, n))))
+    (1..channels).flat_map(move |n| (0..n).map(move |m| (m, n, coordinate(channels, m, n))))
 }
 
 /// The coordinate of the real part of entry (m, n), for m < n.
 #[inline(always)]
-pub(crate) fn place(channels: usize, m: usize, n: usize) -> usize {
+pub(crate) fn coordinate(channels: usize, m: usize, n: usize) -> usize {
     channels + n * (n - 1) + 2 * m
 }
 
@@ -104,7 +104,7 @@ impl Matrix {
     pub(crate) fn load(coordinates: &[f32]) -> Self {
         let size = coordinates.len().isqrt();
         let above = |m, n| {
-            let at = place(size, m, n);
+            let at = coordinate(size, m, n);
             Complex64::new(coordinates[at].into(), coordinates[at + 1].into()) * FRAC_1_SQRT_2
         };
         Self::from_fn(size, |m, n| match m.cmp(&n) {

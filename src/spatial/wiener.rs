@@ -7,7 +7,6 @@ use super::lanes::{Column, Values, store_column, trace_with};
 use crate::MAX_SOURCES;
 use crate::signal::rows::{Rows, padded};
 use crate::signal::simd::{LaneSource, Simd};
-use crate::signal::steps::Steps;
 use crate::signal::transform::Spectra;
 
 /// The bins up to 8 kHz. Those above hold little, and get less work.
@@ -34,34 +33,19 @@ pub(crate) enum Output {
     Nothing,
 }
 
-/// Refines `variances` (sources × bins, relative to each bin's power) in place, and writes the run's
-/// output. `spatial` holds the coordinates of each source's H, as rows over the bins.
-pub(crate) fn filter(
-    input: &Spectra,
-    spatial: &Rows,
-    variances: &mut Rows,
-    run: Run,
-    output: &mut Rows,
-    steps: &mut Steps,
-) {
-    let (width, parts) = match run.output {
-        Output::Powers => (variances.width().min(FINE_BINS), input.channels()),
-        _ => (variances.width(), 3 * input.channels()),
-    };
-    for part in 0..parts {
-        let range = padded(width * part / parts)..padded(width * (part + 1) / parts);
-        steps.run(|| filter_range(input, spatial, variances, run, range, output));
+impl Run {
+    /// The ranges of bins that its work is divided into.
+    pub(crate) fn parts(self, channels: usize) -> usize {
+        if self.output == Output::Powers { channels } else { 3 * channels }
     }
 }
 
-fn filter_range(
-    input: &Spectra,
-    spatial: &Rows,
-    variances: &mut Rows,
-    run: Run,
-    range: Range<usize>,
-    output: &mut Rows,
-) {
+/// In one of the run's [parts](Run::parts), refines `variances` (sources × bins, relative to each bin's power) in place,
+/// and writes the run's output. `spatial` holds the coordinates of each source's H, as rows over the bins.
+pub(crate) fn filter(input: &Spectra, spatial: &Rows, variances: &mut Rows, run: Run, part: usize, output: &mut Rows) {
+    let width = if run.output == Output::Powers { variances.width().min(FINE_BINS) } else { variances.width() };
+    let parts = run.parts(input.channels());
+    let range = padded(width * part / parts)..padded(width * (part + 1) / parts);
     // A fixed count lets the compiler keep a few sources in registers.
     for_channels!(input.channels(), paired, |simd, bins| match (bins.channels(), variances.count()) {
         (2, 2) => filter_sources(simd, bins, 2, input, spatial, variances, run, range, output),
@@ -161,7 +145,8 @@ mod tests {
                 let (mut powers, mut power) = (Rows::zeros(sources, 16), [0.0; 16]);
                 for (output, rows) in [(Output::Images, &mut images), (Output::Powers, &mut powers)] {
                     let run = Run { refinements: [2, 0], output };
-                    filter(&input, &spatial, &mut priors.clone(), run, rows, &mut Steps::at_once());
+                    let mut variances = priors.clone();
+                    (0..run.parts(channels)).for_each(|part| filter(&input, &spatial, &mut variances, run, part, rows));
                 }
                 for source in 0..sources {
                     mean_power(&images, source * channels, channels, &mut power);

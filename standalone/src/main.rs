@@ -5,6 +5,7 @@ mod instruments;
 mod interrupt;
 #[cfg(feature = "live")]
 mod live;
+mod mix;
 mod offline;
 mod plot;
 mod terminal;

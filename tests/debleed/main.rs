@@ -1,11 +1,28 @@
 //! Removing bleed through the public API, on synthesised microphones.
 
+/// Makes two tests of each function: one at 16 kHz, and one at 48 kHz.
+macro_rules! at_both_rates {
+    ($($name:ident,)*) => {$(
+        mod $name {
+            #[test]
+            fn at_16_khz() {
+                super::$name(crate::Room { rate: 16_000 });
+            }
+
+            #[test]
+            fn at_48_khz() {
+                super::$name(crate::Room { rate: 48_000 });
+            }
+        }
+    )*};
+}
+
 mod no_harm;
 mod room;
 mod streaming;
 
 use room::*;
-use unbraid::debleed::{Finding, Layout, Role, Stream, Survey};
+use unbraid::debleed::{BleedSurvey, Finding, Layout, Role, Stream};
 use unbraid::{Latency, Pace};
 
 #[global_allocator]
@@ -16,8 +33,10 @@ struct Cleaned {
     findings: Vec<Finding>,
 }
 
-fn mono(tracks: usize) -> Layout {
-    Layout::new(RATE, &vec![1; tracks]).unwrap()
+impl Room {
+    fn mono(self, tracks: usize) -> Layout {
+        Layout::new(self.rate, &vec![1; tracks]).unwrap()
+    }
 }
 
 fn blocks(tracks: &[Track], block: usize) -> impl Iterator<Item = Vec<&[f32]>> {
@@ -26,7 +45,7 @@ fn blocks(tracks: &[Track], block: usize) -> impl Iterator<Item = Vec<&[f32]>> {
 }
 
 fn clean_whole(layout: &Layout, tracks: &[Track], block: usize) -> Cleaned {
-    let mut survey = Survey::new(layout);
+    let mut survey = BleedSurvey::new(layout);
     blocks(tracks, block).for_each(|block| survey.push(&block));
     let mut cleaner = survey.finish();
     let mut parts: Vec<_> = blocks(tracks, block).map(|block| cleaner.push(&block)).collect();
@@ -61,11 +80,10 @@ fn both_ways(layout: &Layout, tracks: &[Track]) -> [Cleaned; 2] {
     [clean_whole(layout, tracks, 5000), clean_streaming(&mut bouncing(layout), tracks, 5000)]
 }
 
-#[test]
-fn talkers_who_all_speak_at_once_lose_their_bleed_and_the_fall_is_estimated() {
-    let sources = [0, 1, 2].map(|talker| voice(talker, 12.0));
-    let tracks = microphones(&sources, -12.0);
-    for (cleaned, least_db) in both_ways(&mono(3), &tracks).into_iter().zip([14.0, 5.0]) {
+fn talkers_who_all_speak_at_once_lose_their_bleed_and_the_fall_is_estimated(room: Room) {
+    let sources = [0, 1, 2].map(|talker| room.voice(talker, 12.0));
+    let tracks = room.microphones(&sources, -12.0);
+    for (cleaned, least_db) in both_ways(&room.mono(3), &tracks).into_iter().zip([14.0, 5.0]) {
         for (track, finding) in cleaned.findings.iter().enumerate() {
             assert_gain(&tracks[track], &cleaned.tracks[track], &sources[track], least_db);
             assert!(finding.role == Role::Close && finding.reduction_db > 0.75 * least_db, "{finding:?}");
@@ -76,45 +94,50 @@ fn talkers_who_all_speak_at_once_lose_their_bleed_and_the_fall_is_estimated() {
     }
 }
 
-#[test]
-fn a_recording_of_several_sections_is_clean_throughout_however_it_is_cut_into_blocks() {
-    let sources = conversation(2, 44.0);
-    let tracks = microphones(&sources, -10.0);
-    let cleaned = clean_whole(&mono(2), &tracks, 777).tracks;
-    assert!(cleaned == clean_whole(&mono(2), &tracks, 1 << 20).tracks);
-    for ((before, after), truth) in
-        blocks(&tracks, frames(4.0)).zip(blocks(&cleaned, frames(4.0))).zip(blocks(&sources, frames(4.0)))
+fn a_recording_of_several_sections_is_clean_throughout_however_it_is_cut_into_blocks(room: Room) {
+    let sources = room.conversation(2, 44.0);
+    let tracks = room.microphones(&sources, -10.0);
+    let cleaned = clean_whole(&room.mono(2), &tracks, 777).tracks;
+    assert!(cleaned == clean_whole(&room.mono(2), &tracks, 1 << 20).tracks);
+    for ((before, after), truth) in blocks(&tracks, room.frames(4.0))
+        .zip(blocks(&cleaned, room.frames(4.0)))
+        .zip(blocks(&sources, room.frames(4.0)))
     {
         assert_gain(before[0], after[0], truth[0], 15.0);
     }
 }
 
-#[test]
-fn very_short_silent_and_broken_input_gives_finite_output() {
-    let mut broken = microphones(&conversation(2, 4.0), -10.0);
+fn very_short_silent_and_broken_input_gives_finite_output(room: Room) {
+    let mut broken = room.microphones(&room.conversation(2, 4.0), -10.0);
     broken[0][20_000..20_003].copy_from_slice(&[f32::NAN, f32::INFINITY, 1e30]);
     for tracks in [vec![vec![0.5; 1]; 2], vec![vec![0.0; 9000]; 2], broken] {
-        for cleaned in both_ways(&mono(2), &tracks) {
+        for cleaned in both_ways(&room.mono(2), &tracks) {
             let pairs = cleaned.tracks.concat().into_iter().zip(tracks.concat());
             assert!(pairs.into_iter().all(|(after, before)| after.is_finite() || !before.is_finite()));
         }
     }
-    assert!([&[1][..], &[1, 0], &[8, 9]].iter().all(|widths| Layout::new(RATE, widths).is_err()));
+    assert!([&[1][..], &[1, 0], &[8, 9]].iter().all(|widths| Layout::new(room.rate, widths).is_err()));
 }
 
-#[test]
-fn bleed_that_comes_only_by_reflections_is_found() {
-    let sources = conversation(2, 16.0);
+fn bleed_that_comes_only_by_reflections_is_found(room: Room) {
+    let sources = room.conversation(2, 16.0);
     let diffuse = |own: usize| {
         let paths =
-            (0..30).map(|path| carried(&sources[1 - own], -28.0, 2.0 + 1.3 * path as f32, 50 * own as u64 + path));
+            (0..30).map(|path| room.carried(&sources[1 - own], -28.0, 2.0 + 1.3 * path as f32, 50 * own as u64 + path));
         let turned = paths
             .zip(0..)
             .map(|(path, index): (_, u32)| scaled(&path, if index.count_ones() % 2 == 0 { 1.0 } else { -1.0 }));
         sum(turned.chain([sources[own].clone()]))
     };
     let tracks = [0, 1].map(diffuse);
-    for cleaned in both_ways(&mono(2), &tracks) {
+    for cleaned in both_ways(&room.mono(2), &tracks) {
         (0..2).for_each(|track| assert_gain(&tracks[track], &cleaned.tracks[track], &sources[track], 3.0));
     }
+}
+
+at_both_rates! {
+    talkers_who_all_speak_at_once_lose_their_bleed_and_the_fall_is_estimated,
+    a_recording_of_several_sections_is_clean_throughout_however_it_is_cut_into_blocks,
+    very_short_silent_and_broken_input_gives_finite_output,
+    bleed_that_comes_only_by_reflections_is_found,
 }

@@ -5,11 +5,10 @@ use unbraid::{Example, Lesson, Preset};
 
 use super::*;
 
-#[test]
-fn the_output_does_not_depend_on_the_blocks_and_a_restart_is_a_new_stream() {
-    let tracks = microphones(&conversation(2, 5.0), -10.0);
+fn the_output_does_not_depend_on_the_blocks_and_a_restart_is_a_new_stream(room: Room) {
+    let tracks = room.microphones(&room.conversation(2, 5.0), -10.0);
     for &latency in Latency::ALL {
-        let stream = &mut Stream::new(&mono(2), latency, Pace::Offline).unwrap();
+        let stream = &mut Stream::new(&room.mono(2), latency, Pace::Offline).unwrap();
         let first = clean_streaming(stream, &tracks, 1 << 20).tracks;
         assert!(fidelity_db(&first[1], &tracks[1]) < 20.0, "nothing was removed at {latency}");
         for block in [1, 333] {
@@ -19,14 +18,13 @@ fn the_output_does_not_depend_on_the_blocks_and_a_restart_is_a_new_stream() {
     }
 }
 
-#[test]
-fn six_channels_neither_allocate_nor_free_while_models_arrive() {
+fn six_channels_neither_allocate_nor_free_while_models_arrive(room: Room) {
     assert_no_alloc(|| drop(std::hint::black_box(Box::new(1))));
     let trapped = violation_count();
     assert!(trapped > 0, "the trap itself must work");
 
-    let tracks = microphones(&[0, 1, 2, 3, 4, 5].map(|talker| voice(talker, 3.0)), -14.0);
-    let mut stream = Stream::new(&mono(6), Latency::Balanced, Pace::Live).unwrap();
+    let tracks = room.microphones(&[0, 1, 2, 3, 4, 5].map(|talker| room.voice(talker, 3.0)), -14.0);
+    let mut stream = Stream::new(&room.mono(6), Latency::Balanced, Pace::Live).unwrap();
     for &latency in Latency::ALL {
         assert_no_alloc(|| stream.set_latency(latency));
         let mut loudest_bleed = 0.0f32;
@@ -49,11 +47,10 @@ fn six_channels_neither_allocate_nor_free_while_models_arrive() {
     assert_eq!(violation_count(), trapped);
 }
 
-#[test]
-fn the_remix_follows_the_gains_and_at_unity_is_the_input() {
-    let tracks = microphones(&conversation(2, 3.0), -10.0);
-    let mut stream = bouncing(&mono(2));
-    for (block, [own, bleed]) in blocks(&tracks, frames(1.0)).zip([[1.0, 1.0], [1.0, 1.0], [0.5, 2.0]]) {
+fn the_remix_follows_the_gains_and_at_unity_is_the_input(room: Room) {
+    let tracks = room.microphones(&room.conversation(2, 3.0), -10.0);
+    let mut stream = bouncing(&room.mono(2));
+    for (block, [own, bleed]) in blocks(&tracks, room.frames(1.0)).zip([[1.0, 1.0], [1.0, 1.0], [0.5, 2.0]]) {
         stream.set_gains(own, bleed);
         let [mut remix, mut expected, mut dry] = [const { Vec::new() }; 3];
         stream.process(&block, |chunk| {
@@ -62,26 +59,31 @@ fn the_remix_follows_the_gains_and_at_unity_is_the_input() {
             expected.extend(sum([scaled(chunk.own(0), own), scaled(chunk.bleed(0), bleed)]));
         });
         assert_eq!(remix == dry, own == bleed);
-        assert!(fidelity_db(&remix[frames(0.02)..], &expected[frames(0.02)..]) > 100.0);
+        assert!(fidelity_db(&remix[room.frames(0.02)..], &expected[room.frames(0.02)..]) > 100.0);
     }
 }
 
 #[test]
 fn a_soundcheck_cleans_the_first_words_and_gives_way_when_a_gain_has_moved() {
-    let sources = conversation(2, 20.0);
+    let room = Room { rate: 16_000 };
+    let sources = room.conversation(2, 20.0);
     let mut lesson = Lesson::new();
     // Taught in the other order, and with the first microphone turned up.
     for talker in [1, 0] {
-        let mut alone = vec![vec![0.0; frames(4.0)]; 2];
-        alone[talker] = voice(talker, 4.0);
-        let (mut example, heard) = (Example::new(), microphones(&alone, -10.0));
-        example.push(RATE, &[scaled(&heard[0], 4.0), heard[1].clone()]).unwrap();
+        let mut alone = vec![vec![0.0; room.frames(4.0)]; 2];
+        alone[talker] = room.voice(talker, 4.0);
+        let (mut example, heard) = (Example::new(), room.microphones(&alone, -10.0));
+        example.push(room.rate, &[scaled(&heard[0], 4.0), heard[1].clone()]).unwrap();
         lesson.teach(&format!("talker {talker}"), example).unwrap();
     }
-    let layout = mono(2).with_soundcheck(&lesson.quick().unwrap().preset).unwrap();
-    for (gain, heard) in [(4.0, 0..frames(0.5)), (4.0, frames(2.0)..frames(2.5)), (0.5, frames(14.0)..frames(20.0))] {
+    let layout = room.mono(2).with_soundcheck(&lesson.quick().unwrap().preset).unwrap();
+    for (gain, heard) in [
+        (4.0, 0..room.frames(0.5)),
+        (4.0, room.frames(2.0)..room.frames(2.5)),
+        (0.5, room.frames(14.0)..room.frames(20.0)),
+    ] {
         let mut tracks: Vec<Track> =
-            microphones(&sources, -10.0).iter().map(|track| track[..heard.end].to_vec()).collect();
+            room.microphones(&sources, -10.0).iter().map(|track| track[..heard.end].to_vec()).collect();
         tracks[0] = scaled(&tracks[0], gain);
         let cleaned = clean_streaming(&mut bouncing(&layout), &tracks, 500).tracks;
         let both = |tracks: &[Track], gain: f32| {
@@ -89,5 +91,11 @@ fn a_soundcheck_cleans_the_first_words_and_gives_way_when_a_gain_has_moved() {
         };
         assert_gain(&both(&tracks, gain), &both(&cleaned, gain), &both(&sources, 1.0), 3.0);
     }
-    assert!(mono(2).with_soundcheck(&Preset::factory("voice-noise").unwrap()).is_err());
+    assert!(room.mono(2).with_soundcheck(&Preset::factory("voice-noise").unwrap()).is_err());
+}
+
+at_both_rates! {
+    the_output_does_not_depend_on_the_blocks_and_a_restart_is_a_new_stream,
+    six_channels_neither_allocate_nor_free_while_models_arrive,
+    the_remix_follows_the_gains_and_at_unity_is_the_input,
 }

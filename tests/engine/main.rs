@@ -1,6 +1,7 @@
 //! The engine through its public API, on synthesised sounds.
 
 mod adaptation;
+mod chain;
 mod conversations;
 mod learning;
 mod lessons;

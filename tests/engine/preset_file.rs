@@ -71,7 +71,7 @@ fn each_factory_preset_does_what_its_name_says() {
     let factory = |name| Preset::factory(name).unwrap();
     assert_eq!(
         Preset::factory_list().map(|(name, _)| name).collect::<Vec<_>>(),
-        ["voice-noise", "drums-rest", "centre-sides"]
+        ["voice-noise", "drums-rest", "centre-sides", "voice-reverb-noise"]
     );
     assert_eq!(factory("Voice-Noise").source_index("noise"), Ok(1));
     let speech = [vec![low(RATE, 4.0, 10)], vec![noise(64_000, 12, 0.7)]];

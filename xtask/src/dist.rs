@@ -42,7 +42,7 @@ fn fill(workspace: &Workspace, target: Target, tree: &Path) -> Result<()> {
     for path in [bundles.vst3, bundles.clap].iter().chain(&documents) {
         files::copy(path, &tree.join(files::name(path)))?;
     }
-    for name in ["presets/README.md", "presets/CREDITS.md", "presets/recipe.rs", "prior/README.md"] {
+    for name in ["presets/README.md", "presets/CREDITS.md", "training/presets.rs", "training/README.md"] {
         files::copy(&workspace.root.join(name), &tree.join(name))?;
     }
     files::write(&tree.join(licences::FILE_NAME), licences::of_dependencies(workspace)?)?;

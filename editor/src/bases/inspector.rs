@@ -29,10 +29,10 @@ impl Inspector {
     pub fn select(&mut self, basis: Option<usize>, engine: &EngineView) {
         self.selected = basis;
         self.draft = None;
-        self.listen(self.audition.is_some() && basis.is_some(), engine);
+        self.set_audition(self.audition.is_some() && basis.is_some(), engine);
     }
 
-    fn listen(&mut self, on: bool, engine: &EngineView) {
+    fn set_audition(&mut self, on: bool, engine: &EngineView) {
         if on {
             self.audition.get_or_insert_with(|| Audition(engine.controller.clone())).0.audition(self.selected);
         } else {
@@ -77,14 +77,14 @@ impl Inspector {
                 }
             }
         });
-        let listening = self.audition.is_some();
+        let is_auditioning = self.audition.is_some();
         if Button::new("Listen")
-            .lit(listening, theme::TEXT)
+            .lit(is_auditioning, theme::TEXT)
             .show(ui)
             .on_hover_text("Hear only what this basis picks up.")
             .clicked()
         {
-            self.listen(!listening, engine);
+            self.set_audition(!is_auditioning, engine);
         }
         ui.add_space(6.0);
         widgets::caption(ui, &format!("Basis {} of {}", basis + 1, engine.preset.basis_count()));

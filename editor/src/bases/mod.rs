@@ -81,7 +81,7 @@ impl Bases {
             );
             ui.painter().rect_filled(Rect::from_x_y_ranges(area.x_range(), grid.row(index)), 2.0, theme::WELL);
         }
-        let activity = if engine.hears_input() { engine.controller.basis_activity() } else { Vec::new() };
+        let activity = if engine.has_input { engine.controller.basis_activity() } else { Vec::new() };
         ui.painter_at(area).add(cells(&grid, &preset, &activity));
         if let Some(basis) = self.inspector.selected {
             outline(ui, &grid, basis, theme::TEXT);

@@ -173,8 +173,8 @@ fn a_basis_can_be_moved_shared_unpinned_and_restored() {
 fn a_solo_on_an_empty_slot_silences_nothing() {
     let mut controls = Controls::default();
     controls.solos[4] = true;
-    assert_eq!(controls.linear_gains(2)[..2], [1.0, 1.0]);
-    assert_eq!(controls.linear_gains(5)[3..5], [0.0, 1.0]);
+    assert_eq!(controls.setup(2).gains.sources[..2], [1.0, 1.0]);
+    assert_eq!(controls.setup(5).gains.sources[3..5], [0.0, 1.0]);
 }
 
 #[test]

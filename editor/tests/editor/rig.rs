@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use egui::{Modifiers, Pos2, Rect, Vec2};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
-use unbraid::{Controller, Engine, Format, Pace, Preset};
+use unbraid::chain::{Chain, Handle};
+use unbraid::{Controller, Format, Pace, Preset};
 use unbraid_editor::{Control, Controls, DEFAULT_SIZE, Editor, Parameters, theme};
 
 const RATE: u32 = 16_000;
@@ -45,12 +46,16 @@ impl Parameters for Host {
     fn has_sidechain(&self) -> bool {
         true
     }
+
+    fn can_switch_separation(&self) -> bool {
+        true
+    }
 }
 
 pub struct Rig {
     pub harness: Harness<'static, Host>,
     pub controller: Controller,
-    engine: Engine,
+    chain: Chain,
     frames_played: usize,
 }
 
@@ -58,15 +63,15 @@ impl Rig {
     /// Starts with the sources `voice` and `noise`.
     pub fn new() -> Self {
         let controller = Controller::new(Preset::factory("voice-noise").unwrap());
-        let engine =
-            controller.engine(Format { sample_rate: RATE, channels: 1 }, Pace::Live, Default::default()).unwrap();
-        let mut editor = Editor::new(controller.clone()).with_undo_keys();
+        let (handle, format) = (Handle::new(Some(controller.clone())), Format { sample_rate: RATE, channels: 1 });
+        let chain = handle.chain(format, 1, Pace::Live, &Controls::default().setup(2)).unwrap();
+        let mut editor = Editor::new(controller.clone(), handle).with_undo_keys();
         let harness = Harness::builder()
             .with_size(DEFAULT_SIZE)
             .with_step_dt(0.02)
             .with_context_setup(theme::apply)
             .build_ui_state(move |ui, host: &mut Host| editor.ui(ui, host), Host::default());
-        Self { harness, controller, engine, frames_played: 0 }
+        Self { harness, controller, chain, frames_played: 0 }
     }
 
     pub fn host(&mut self) -> &mut Host {
@@ -119,14 +124,14 @@ impl Rig {
     /// Plays a tenth of a second of a tune under the editor's controls, and returns the remix's peak.
     pub fn play(&mut self) -> f32 {
         let controls = self.host().controls;
-        self.engine.set_capture(controls.learn);
-        self.engine.set_gains(controls.linear_gains(self.engine.source_count()));
+        self.chain.set_setup(&controls.setup(self.chain.source_count()));
         let start = self.frames_played;
         self.frames_played += RATE as usize / 10;
         let block: Vec<f32> = (start..self.frames_played).map(tune).collect();
         let mut peak = 0f32;
-        self.engine
-            .process(&[block], |chunk| peak = chunk.remix(0).iter().fold(peak, |peak, sample| peak.max(sample.abs())));
+        self.chain.process(&[block], &[], |chunk| {
+            peak = chunk.remix(0).iter().fold(peak, |peak, sample| peak.max(sample.abs()))
+        });
         std::thread::sleep(Duration::from_millis(10));
         self.harness.step();
         peak

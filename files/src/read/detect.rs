@@ -8,6 +8,7 @@ use super::flac::Flac;
 use super::packets::{Container, Packets, id3_tag_length};
 use super::pcm::Pcm;
 use super::{aiff, caf, wav};
+use crate::Metadata;
 use crate::error::invalid;
 
 /// Formats that are recognised only to be named where there is no ffmpeg.
@@ -29,13 +30,13 @@ const FOREIGN: &[(&[u8], &str)] = &[
 ];
 
 const TRANSPORT_SYNC: u8 = 0x47;
-const START_BYTES: usize = 800;
+pub(crate) const START_BYTES: usize = 800;
 
-/// Also fills `ixml` with a WAV's chunk of that name.
+/// Also sets `metadata`, for the formats in which we read it ourselves.
 pub(super) fn built_in_decoder(
     mut bytes: Bytes,
     track: Option<usize>,
-    ixml: &mut Vec<u8>,
+    metadata: &mut Option<Metadata>,
 ) -> io::Result<Box<dyn Decode>> {
     if bytes.len() == 0 {
         return Err(invalid("the file is empty"));
@@ -46,13 +47,18 @@ pub(super) fn built_in_decoder(
     // Some taggers put an ID3 tag before a FLAC stream.
     let tag = id3_tag_length(&start).unwrap_or(0);
     if bytes.array(tag).is_ok_and(|magic| &magic == b"fLaC") {
-        return Ok(Box::new(Flac::new(bytes, tag)?));
+        return Ok(Box::new(Flac::new(bytes, tag, metadata.insert(Metadata::default()))?));
     }
     let container = match (&start[..4], &start[4..8], &start[8..12]) {
-        (b"RIFF" | b"RIFX" | b"RF64" | b"BW64", _, b"WAVE") => match wav::contents(&mut bytes, ixml)? {
-            wav::Contents::Pcm(layout) => return Pcm::open(bytes, layout),
-            wav::Contents::Adpcm { frames, timestamp } => Container::Wav { frames, timestamp },
-        },
+        (b"RIFF" | b"RIFX" | b"RF64" | b"BW64", _, b"WAVE") => {
+            let mut chunks = Vec::new();
+            let contents = wav::contents(&mut bytes, &mut chunks)?;
+            *metadata = Some(Metadata::of_wav(chunks));
+            match contents {
+                wav::Contents::Pcm(layout) => return Pcm::open(bytes, layout),
+                wav::Contents::Adpcm { frames, timestamp } => Container::Wav { frames, timestamp },
+            }
+        }
         (b"FORM", _, b"AIFF" | b"AIFC") => return aiff::layout(&mut bytes).and_then(|layout| Pcm::open(bytes, layout)),
         (b"caff", ..) => match caf::layout(&mut bytes)? {
             Some(layout) => return Pcm::open(bytes, layout),
@@ -69,6 +75,16 @@ pub(super) fn built_in_decoder(
         },
     };
     Ok(Box::new(Packets::new(bytes, container, track)?))
+}
+
+/// Whether a file whose first [`START_BYTES`] are `start` is sound or video of any kind that is known here.
+pub(crate) fn is_recording(start: &[u8; START_BYTES]) -> bool {
+    let magics: [&[u8]; 10] =
+        [b"RIFF", b"RIFX", b"RF64", b"BW64", b"FORM", b"caff", b"OggS", b"fLaC", b"ID3", b"\x1a\x45\xdf\xa3"];
+    magics.iter().any(|magic| start.starts_with(magic))
+        || matches!(&start[4..8], b"ftyp" | b"moov" | b"mdat" | b"wide")
+        || matches!(start, [0xff, 0xe0..0xfe, ..])
+        || foreign_name(start).is_some()
 }
 
 fn foreign_name(start: &[u8]) -> Option<&'static str> {

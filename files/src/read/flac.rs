@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 
-use flac_codec::metadata::{Block as Metadata, Streaminfo, read_blocks};
+use flac_codec::metadata::{Block as MetadataBlock, Streaminfo, read_blocks};
 use flac_codec::stream::{ChannelAssignment, Frame, SubframeWidth};
 use symphonia::core::io::MediaSource;
 
@@ -10,7 +10,7 @@ use super::bytes::Order::Big;
 use super::bytes::{Bytes, MAX_CHUNKS, too_many_chunks};
 use super::decode::{Block, Damage, Decode, NotBuiltIn, frame_count, unreadable};
 use crate::speakers::{FLAC_MASK_COMMENT, flac_default_mask};
-use crate::{Spec, Timestamp};
+use crate::{Metadata, Spec, Timestamp};
 
 const COMMENT_BLOCK: u64 = 4;
 const LAST_BLOCK: u64 = 0x80;
@@ -26,10 +26,10 @@ pub(super) struct Flac {
 }
 
 impl Flac {
-    /// The stream's marker is at `start`.
-    pub(super) fn new(mut bytes: Bytes, start: u64) -> io::Result<Self> {
+    /// The stream's marker is at `start`. Its comments go into `metadata`.
+    pub(super) fn new(mut bytes: Bytes, start: u64, metadata: &mut Metadata) -> io::Result<Self> {
         let info = match read_blocks(BufReader::new(bytes.at(start)?)).next() {
-            Some(Ok(Metadata::Streaminfo(info))) => info,
+            Some(Ok(MetadataBlock::Streaminfo(info))) => info,
             _ => return Err(unreadable("its FLAC header has no format")),
         };
         let (comments, first_frame) = read_comments(&mut bytes, start + 4)?;
@@ -38,6 +38,7 @@ impl Flac {
         spec.channel_mask = mask.unwrap_or(flac_default_mask(spec.channels));
         spec.timestamp = comment(&comments, Timestamp::FLAC_COMMENT)
             .and_then(|frames| Some(Timestamp { frames_since_midnight: frames.parse().ok()?, origination: [0; 18] }));
+        *metadata = Metadata::of_tags(all_comments(&comments).map(|(name, value)| (name.to_owned(), value.to_owned())));
         bytes.at(first_frame)?;
         let source = BufReader::with_capacity(1 << 16, bytes.into_source());
         Ok(Self { source, info, spec, position: 0, expected: 0, damage: Damage::default() })
@@ -157,15 +158,17 @@ fn read_comments(bytes: &mut Bytes, mut offset: u64) -> io::Result<(Vec<u8>, u64
     Err(too_many_chunks())
 }
 
-/// The value of the comment `name`. The block is counted strings: the vendor's, then after a count, the comments.
 fn comment<'a>(block: &'a [u8], name: &str) -> Option<&'a str> {
+    all_comments(block).find(|(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+}
+
+/// Names and values. The block is counted strings: the vendor's, then after a count, the comments.
+fn all_comments<'a>(block: &'a [u8]) -> impl Iterator<Item = (&'a str, &'a str)> {
     let split = |bytes: &'a [u8]| {
         let (length, rest) = bytes.split_first_chunk()?;
         rest.split_at_checked(u32::from_le_bytes(*length) as usize)
     };
-    let first = split(split(block)?.1.get(4..)?);
-    std::iter::successors(first, |(_, rest)| split(rest)).find_map(|(text, _)| {
-        let (key, value) = str::from_utf8(text).ok()?.split_once('=')?;
-        key.eq_ignore_ascii_case(name).then_some(value)
-    })
+    let first = split(block).and_then(|(_, rest)| split(rest.get(4..)?));
+    let texts = std::iter::successors(first, move |(_, rest)| split(rest));
+    texts.filter_map(|(text, _)| str::from_utf8(text).ok()?.split_once('='))
 }

@@ -9,7 +9,6 @@ mod decode;
 mod detect;
 mod ffmpeg;
 mod flac;
-mod ixml;
 mod packets;
 mod pcm;
 mod wav;
@@ -21,10 +20,12 @@ use std::path::{Path, PathBuf};
 use unbraid::{Audio, SAMPLE_RATES};
 
 use crate::error::invalid;
+use crate::metadata::ixml;
 use crate::standard_input::saved_standard_input;
-use crate::{Clip, Error, MAX_FILE_CHANNELS, Region, Result, Spec, format_time, is_standard_stream};
+use crate::{Clip, Error, MAX_FILE_CHANNELS, Metadata, Region, Result, Spec, format_time, is_standard_stream};
 use bytes::Bytes;
 use decode::{Block, ChosenTrack, Decode, NotBuiltIn, frame_count, guarded, keep_frames};
+pub(crate) use detect::{START_BYTES, is_recording};
 
 /// How far a region may overrun the file, since players show lengths rounded.
 const REGION_SLACK_SECONDS: f64 = 0.05;
@@ -40,6 +41,9 @@ pub struct Reader {
     decoder: Box<dyn Decode>,
     spec: Spec,
     channel_names: Vec<Option<String>>,
+    /// `None` where only ffprobe can read it.
+    metadata: Option<Metadata>,
+    not_finite: usize,
     track: Option<usize>,
     region: Option<Region>,
     /// The file's frame that comes next.
@@ -88,18 +92,21 @@ impl Reader {
     }
 
     fn new(clip: &Clip, file: Option<PathBuf>, bytes: Bytes) -> io::Result<Self> {
-        let mut ixml = Vec::new();
-        let decoder = guarded(|| detect::built_in_decoder(bytes, clip.track, &mut ixml))
+        let mut metadata = None;
+        let decoder = guarded(|| detect::built_in_decoder(bytes, clip.track, &mut metadata))
             .or_else(|error| ffmpeg::take_over(error, file.as_deref(), clip.track))?;
         ChosenTrack::among(&vec![false; decoder.track().count], clip.track)?;
         let spec = decoder.spec();
         check_limits(spec)?;
+        let ixml = metadata.as_ref().and_then(|metadata| metadata.chunk(b"iXML")).unwrap_or_default();
         Ok(Self {
             path: clip.path.clone(),
             file,
             decoder,
             spec,
-            channel_names: ixml::channel_names(&ixml, spec.channels),
+            channel_names: ixml::channel_names(ixml, spec.channels),
+            metadata,
+            not_finite: 0,
             track: clip.track,
             region: None,
             position: 0,
@@ -137,6 +144,18 @@ impl Reader {
         &self.channel_names
     }
 
+    /// What an output that takes this file's place should keep. It may have to ask ffprobe.
+    pub fn metadata(&self) -> Metadata {
+        let mut metadata =
+            self.metadata.clone().or_else(|| self.file.as_deref().map(Metadata::probed)).unwrap_or_default();
+        if self.region.is_none() {
+            return metadata;
+        }
+        let rate = self.spec.sample_rate;
+        metadata.picture.iter_mut().for_each(|picture| picture.is_cut = true);
+        metadata.moved(-(self.start as f64) / f64::from(rate), [rate; 2], self.end.saturating_sub(self.start))
+    }
+
     /// How many frames there are to read in all. A compressed file may not say, or may be wrong.
     pub fn frames(&self) -> Option<u64> {
         self.decoder.frames().map(|length| length.min(self.end).saturating_sub(self.start))
@@ -163,6 +182,8 @@ impl Reader {
             let wanted = self.position.max(self.start) as i64..self.end as i64;
             self.position = first.saturating_add(frame_count(&self.block) as i64).max(self.position as i64) as u64;
             if keep_frames(&mut self.block, first, wanted) > 0 {
+                let count = |channel: &Vec<f32>| channel.iter().filter(|sample| !sample.is_finite()).count();
+                self.not_finite += self.block.iter().map(count).sum::<usize>();
                 return Ok(Some(&self.block));
             }
         }
@@ -218,9 +239,12 @@ impl Reader {
         let ChosenTrack { index, count } = self.decoder.track();
         let choice = (count > 1 && self.track.is_none())
             .then(|| format!("reading sound track {} of {count}, the default; --track N picks another", index + 1));
+        let not_finite = (self.not_finite > 0)
+            .then(|| format!("silence stands in for samples that are not finite ({} in all)", self.not_finite));
         choice
             .into_iter()
             .chain(self.decoder.warnings())
+            .chain(not_finite)
             .map(|cause| Error::new(&self.path, cause).to_string())
             .collect()
     }

@@ -4,15 +4,17 @@ use std::io::{self, Read};
 
 use super::bytes::{Bytes, MAX_CHUNKS, Order, too_many_chunks};
 use super::decode::unsupported;
-use super::ixml;
 use super::pcm::{Coding, Layout};
 use crate::error::invalid;
+use crate::metadata::{KEPT_CHUNKS, RiffChunk};
 use crate::{Spec, Timestamp};
 
 const EXTENSIBLE: u64 = 0xfffe;
 /// A 32-bit size of all ones points to the `ds64` chunk, or marks a stream of unknown length.
 const LONG: u64 = u32::MAX as u64;
 const MAX_LONG_CHUNKS: u64 = 16;
+/// Room for a cover picture. A recorder writes a few kilobytes.
+const MAX_KEPT_BYTES: u64 = 16 << 20;
 
 /// What the header says of the samples.
 pub(super) enum Contents {
@@ -27,12 +29,12 @@ struct Format {
     width: usize,
 }
 
-/// Also fills `ixml` with the chunk of that name.
-pub(super) fn contents(bytes: &mut Bytes, ixml: &mut Vec<u8>) -> io::Result<Contents> {
+/// Also fills `kept` with the chunks that outputs take over.
+pub(super) fn contents(bytes: &mut Bytes, kept: &mut Vec<RiffChunk>) -> io::Result<Contents> {
     let order = if &bytes.array(0)? == b"RIFX" { Order::Big } else { Order::Little };
     let (mut format, mut data, mut timestamp, mut frames) = (None, None, None, None);
     let mut long_sizes = Vec::new();
-    let mut offset = 12;
+    let (mut offset, mut room) = (12, MAX_KEPT_BYTES);
     for count in 0.. {
         // Tags and padding may follow the last chunk.
         let complete = format.is_some() && data.is_some();
@@ -50,12 +52,17 @@ pub(super) fn contents(bytes: &mut Bytes, ixml: &mut Vec<u8>) -> io::Result<Cont
         if size == LONG {
             size = long_sizes.iter().find(|(long, _)| *long == id).map_or(u64::MAX, |&(_, size)| size);
         }
+        // The numbers in RIFX's chunks are the wrong way round for a WAV.
+        if KEPT_CHUNKS.contains(&&id) && size <= room && (order == Order::Little || &id == b"iXML") {
+            let mut chunk = Vec::new();
+            room -= bytes.at(body)?.take(size).read_to_end(&mut chunk)? as u64;
+            kept.push((id, chunk));
+        }
         match &id {
             b"ds64" if size >= 16 => long_sizes = read_long_sizes(bytes, body, size)?,
             b"fmt " if format.is_none() => format = Some(read_format(bytes, body, size, order)?),
             b"fact" if size >= 4 => frames = bytes.number::<4>(body, order).ok(),
             b"bext" if size >= Timestamp::BEXT_OFFSET as u64 + 26 => timestamp = read_timestamp(bytes, body).ok(),
-            b"iXML" if ixml.is_empty() => _ = bytes.at(body)?.take(size.min(ixml::MAX_BYTES)).read_to_end(ixml)?,
             b"data" if data.is_none() => {
                 // Some writers that lack RF64 let the size wrap around at 4 GB.
                 if size > 0 && long_sizes.is_empty() {

@@ -1,24 +1,29 @@
 //! Session files: which recordings to render, with which model, gains and settings.
 
+mod entry;
+mod mixdown;
 mod parse;
 mod paths;
 mod print;
 mod text;
+mod write;
 
 use std::fmt::{self, Display};
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::path::{Path, PathBuf};
 
 use unbraid::{Latency, Method, Settings, Synthesis};
 use unicode_normalization::UnicodeNormalization;
 
+pub use mixdown::{Mixdown, NAMED_LOUDNESS, TrackTable, parse_limit_db, parse_loudness, parse_start};
 pub use paths::{find_input, relative_to, resolve_output};
 pub use text::decode;
 
 use crate::quantity::{DECIBELS, parse_quantity};
 use crate::{Error, Result};
 
-pub const VERSION: i64 = 1;
+/// Version 2 adds noise removal, marks and mixes.
+pub const VERSION: i64 = 2;
 /// Room for over 100,000 fader moves.
 pub const MAX_BYTES: usize = 8 << 20;
 pub const MAX_TAKES: usize = 10_000;
@@ -31,8 +36,42 @@ pub struct Session {
     pub settings: Overrides,
     /// Whether takes are learned from as a whole before they are separated.
     pub offline: Option<bool>,
+    /// For the takes of both kinds.
+    pub noise: Noise,
     pub takes: Vec<Take>,
     pub debleeds: Vec<Debleed>,
+    pub mixes: Vec<Mixdown>,
+}
+
+/// The keys `denoise`, `noise_gain` and `reverb_gain`, of which any may be left open.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Noise {
+    pub denoise: Option<bool>,
+    /// The gains of what `denoise` takes out.
+    pub gain_db: Option<f32>,
+    pub reverb_db: Option<f32>,
+}
+
+impl Noise {
+    /// A take's own keys, and for those that it leaves open, the session's.
+    pub fn over(self, session: Self) -> Self {
+        Self {
+            denoise: self.denoise.or(session.denoise),
+            gain_db: self.gain_db.or(session.gain_db),
+            reverb_db: self.reverb_db.or(session.reverb_db),
+        }
+    }
+
+    pub fn is_on(self) -> bool {
+        self.denoise == Some(true)
+    }
+}
+
+/// A stretch in which the user knows one source to be alone.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mark {
+    pub source: Located<String>,
+    pub seconds: Range<f64>,
 }
 
 /// A recording with a microphone for each source. The session's own preset and settings do not apply to it.
@@ -45,6 +84,7 @@ pub struct Debleed {
     pub amount_db: Option<f32>,
     pub latency: Option<Latency>,
     pub preset: Option<Located<String>>,
+    pub noise: Noise,
 }
 
 /// One recording. Paths are as the file has them, with `/` between their parts.
@@ -55,6 +95,8 @@ pub struct Take {
     pub remix: Option<Located<String>>,
     /// In place of the session's.
     pub offline: Option<bool>,
+    pub noise: Noise,
+    pub marks: Vec<Mark>,
     pub start: Mix,
     /// In order of time.
     pub changes: Vec<Change>,
@@ -120,6 +162,13 @@ impl Display for Fault {
 }
 
 impl Session {
+    /// The lowest version that holds it, so that an earlier release reads all that it can.
+    fn least_version(&self) -> i64 {
+        let noises = self.takes.iter().map(|take| take.noise).chain(self.debleeds.iter().map(|take| take.noise));
+        let has_noise = noises.chain([self.noise]).any(|noise| noise != Noise::default());
+        if has_noise || !self.mixes.is_empty() || self.takes.iter().any(|take| !take.marks.is_empty()) { 2 } else { 1 }
+    }
+
     /// The session file of a recording's folder. Any other path is a session file itself.
     pub fn file_in(path: &Path) -> PathBuf {
         if path.is_dir() { path.join("session.toml") } else { path.to_owned() }

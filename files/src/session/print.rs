@@ -1,17 +1,20 @@
 //! Sessions as TOML. A take prints on its own, so that it can be added to a file written by hand.
 
-use std::fmt::{self, Display, Formatter, Write};
+use std::fmt::{self, Display, Formatter};
 
-use super::{Debleed, Located, Mix, Overrides, Session, Take, VERSION};
+use super::write::{Quoted, gains, line, marks, path};
+use super::{Debleed, Mix, Noise, Overrides, Session, Take};
 
 impl Display for Session {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(f, "version = {VERSION}")?;
+        writeln!(f, "version = {}", self.least_version())?;
         path(f, "preset", self.preset.as_ref())?;
         settings(f, &self.settings)?;
         line(f, "offline", self.offline)?;
+        noise(f, self.noise)?;
         self.takes.iter().try_for_each(|take| take.fmt(f))?;
-        self.debleeds.iter().try_for_each(|take| take.fmt(f))
+        self.debleeds.iter().try_for_each(|take| take.fmt(f))?;
+        self.mixes.iter().try_for_each(|mix| mix.fmt(f))
     }
 }
 
@@ -25,7 +28,8 @@ impl Display for Debleed {
         path(f, "output", Some(&self.output))?;
         line(f, "amount", self.amount_db)?;
         line(f, "latency", self.latency.map(|latency| Quoted(latency.name())))?;
-        path(f, "preset", self.preset.as_ref())
+        path(f, "preset", self.preset.as_ref())?;
+        noise(f, self.noise)
     }
 }
 
@@ -36,7 +40,9 @@ impl Display for Take {
         path(f, "stems", self.stems.as_ref())?;
         path(f, "remix", self.remix.as_ref())?;
         line(f, "offline", self.offline)?;
+        noise(f, self.noise)?;
         mix(f, &self.start)?;
+        marks(f, "take.mark", &self.marks)?;
         for change in &self.changes {
             writeln!(f, "\n[[take.change]]\nat = {}", change.at)?;
             line(f, "fade", Some(change.fade).filter(|&fade| fade > 0.0))?;
@@ -49,16 +55,13 @@ impl Display for Take {
 fn mix(f: &mut Formatter<'_>, mix: &Mix) -> fmt::Result {
     path(f, "preset", mix.preset.as_ref())?;
     settings(f, &mix.settings)?;
-    let gain = |(name, gain): &(Located<String>, f32)| match name.value.as_str() {
-        name if !name.is_empty()
-            && name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_')) =>
-        {
-            format!("{name} = {gain}")
-        }
-        name => format!("{} = {gain}", Quoted(name)),
-    };
-    let gains: Vec<String> = mix.gains.iter().map(gain).collect();
-    line(f, "gain", (!gains.is_empty()).then(|| format!("{{ {} }}", gains.join(", "))))
+    gains(f, &mix.gains)
+}
+
+fn noise(f: &mut Formatter<'_>, noise: Noise) -> fmt::Result {
+    line(f, "denoise", noise.denoise)?;
+    line(f, "noise_gain", noise.gain_db)?;
+    line(f, "reverb_gain", noise.reverb_db)
 }
 
 fn settings(f: &mut Formatter<'_>, settings: &Overrides) -> fmt::Result {
@@ -69,29 +72,4 @@ fn settings(f: &mut Formatter<'_>, settings: &Overrides) -> fmt::Result {
     line(f, "beta", settings.beta)?;
     line(f, "exponent", settings.exponent)?;
     line(f, "adapt", settings.adapt)
-}
-
-fn path(f: &mut Formatter<'_>, key: &str, path: Option<&Located<String>>) -> fmt::Result {
-    line(f, key, path.map(|path| Quoted(&path.value)))
-}
-
-fn line(f: &mut Formatter<'_>, key: &str, value: Option<impl Display>) -> fmt::Result {
-    value.map_or(Ok(()), |value| writeln!(f, "{key} = {value}"))
-}
-
-/// A string with only `\uXXXX` escapes, the one kind that is never taken for a Windows path.
-struct Quoted<'a>(&'a str);
-
-impl Display for Quoted<'_> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.write_char('"')?;
-        for c in self.0.chars() {
-            if c.is_control() || matches!(c, '"' | '\\' | '\u{feff}' | '\u{fffd}') {
-                write!(f, "\\u{:04X}", u32::from(c))?;
-            } else {
-                f.write_char(c)?;
-            }
-        }
-        f.write_char('"')
-    }
 }

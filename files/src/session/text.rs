@@ -2,7 +2,7 @@
 
 use super::{Fault, MAX_BYTES};
 
-const PATH_KEYS: [&str; 7] = ["input", "stems", "remix", "preset", "tracks", "leave", "output"];
+const PATH_KEYS: [&str; 9] = ["input", "soundcheck", "turns", "stems", "remix", "preset", "tracks", "leave", "output"];
 
 /// A session's text with `\n` between its lines, from UTF-8 or UTF-16.
 pub fn decode(bytes: &[u8]) -> Result<String, Fault> {
@@ -21,7 +21,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, Fault> {
     let text = text.replace('\u{feff}', "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     let text = text.trim_end_matches(['\0', '\x1a']);
     // An old code page cannot be guessed, but it does no harm in a comment.
-    let garbled = |line: &str| tidy_line(line).contains([char::REPLACEMENT_CHARACTER, '\0']);
+    let garbled = |line: &str| tidy_line(line, &mut false).contains([char::REPLACEMENT_CHARACTER, '\0']);
     match text.lines().position(garbled) {
         Some(index) => Err(Fault::at(index + 1, "this is not UTF-8 or UTF-16 text; save the session as UTF-8")),
         None => Ok(text.to_owned()),
@@ -31,12 +31,17 @@ pub fn decode(bytes: &[u8]) -> Result<String, Fault> {
 /// Drops comments, lower-cases all but strings, straightens quotes, supplies missing ones and
 /// turns the backslashes in paths into slashes. Every line keeps its number.
 pub(super) fn tidy(text: &str) -> String {
-    text.lines().map(|line| tidy_line(line) + "\n").collect()
+    let mut is_in_list = false;
+    text.lines().map(|line| tidy_line(line, &mut is_in_list) + "\n").collect()
 }
 
-fn tidy_line(line: &str) -> String {
+/// A list may go on over several lines.
+fn tidy_line(line: &str, is_in_list: &mut bool) -> String {
     let mut tidy = String::with_capacity(line.len());
     let mut rest = line;
+    if *is_in_list {
+        quote_item(&mut rest, &mut tidy);
+    }
     while let Some(c) = take_char(&mut rest) {
         match c {
             '#' => break,
@@ -50,6 +55,16 @@ fn tidy_line(line: &str) -> String {
                     copy_string(&mut format!("{value}'").as_str(), '\'', &['\''], &mut tidy);
                 }
             }
+            '[' | ',' if *is_in_list || c == '[' && tidy.trim_end().ends_with('=') => {
+                tidy.push(c);
+                *is_in_list = true;
+                quote_item(&mut rest, &mut tidy);
+            }
+            // Neither a list of tables nor what follows a list is made of names.
+            ']' | '{' => {
+                tidy.push(c);
+                *is_in_list = false;
+            }
             '−' | '–' => tidy.push('-'),
             '\u{200b}' => {}
             c if c.is_whitespace() => tidy.push(' '),
@@ -57,6 +72,16 @@ fn tidy_line(line: &str) -> String {
         }
     }
     tidy
+}
+
+/// Supplies the quotes of a list's next item, such as `Zoë's Take 2.wav`, if it has none.
+fn quote_item(rest: &mut &str, tidy: &mut String) {
+    let end = rest.find([',', ']', '#']).unwrap_or(rest.len());
+    let item = rest[..end].trim_matches(|c: char| c.is_whitespace() || c == '\u{200b}');
+    if !item.is_empty() && !item.starts_with(|c| "{[\"'“”„‘’".contains(c)) && !item.contains(['"', '=']) {
+        *tidy += &format!("\"{}\"", item.replace('\\', "/"));
+        *rest = &rest[end..];
+    }
 }
 
 /// Takes a value such as `0:01.5`, `-6,5 dB` or `studio`, which TOML would want in quotes.

@@ -4,11 +4,12 @@ use std::fs::File;
 use std::io::{self, BufWriter, Seek};
 
 use flac_codec::encode::{FlacSampleWriter, Options};
-use flac_codec::metadata::read_info;
+use flac_codec::metadata::{VorbisComment, read_info};
 
 use crate::error::invalid;
+use crate::originals::FLAC_VENDOR;
 use crate::speakers::{FLAC_MASK_COMMENT, flac_default_mask};
-use crate::{Spec, Timestamp};
+use crate::{Metadata, Spec, Timestamp};
 
 const MAX_CHANNELS: usize = 8;
 
@@ -18,12 +19,20 @@ pub(super) struct Flac {
 }
 
 impl Flac {
-    pub(super) fn new(file: File, spec: Spec, bits: usize) -> io::Result<Self> {
+    pub(super) fn new(file: File, spec: Spec, bits: usize, kept: &Metadata) -> io::Result<Self> {
         if spec.channels > MAX_CHANNELS {
             return Err(invalid(format!("FLAC holds {MAX_CHANNELS} channels at most, not {}; use WAV", spec.channels)));
         }
         // Guessing how to pair stereo halves the time. Mid and side would then be guessed for loud noise, and outgrow a WAV.
         let mut options = Options::default().no_padding().no_seektable().fast_channel_correlation(true).mid_side(false);
+        let is_allowed = |name: &str| name.bytes().all(|byte| matches!(byte, b' '..=b'}') && byte != b'=');
+        let tags = kept.tags.iter().filter(|(name, _)| is_allowed(name));
+        let field = |(name, value): &(String, String)| match name.as_str() {
+            "track" => format!("TRACKNUMBER={value}"),
+            name => format!("{}={value}", name.to_uppercase()),
+        };
+        options =
+            options.comment(VorbisComment { vendor_string: FLAC_VENDOR.to_owned(), fields: tags.map(field).collect() });
         if let Some(timestamp) = spec.timestamp {
             options = options.tag(Timestamp::FLAC_COMMENT, timestamp.frames_since_midnight);
         }

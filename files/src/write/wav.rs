@@ -4,10 +4,15 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 
 use super::Encoding;
-use crate::{Spec, Timestamp};
+use crate::metadata::riff_chunk;
+use crate::originals::wav_mark;
+use crate::{Metadata, Spec, Timestamp};
 
 const BUFFER_BYTES: usize = 1 << 17;
 const BEXT_BYTES: usize = 602;
+const BEXT_VERSION: usize = 346;
+/// From version 2, five figures of loudness, in which 0x7fff stands for none.
+const BEXT_LOUDNESS: std::ops::Range<usize> = 412..422;
 /// What follows the format tag in the GUID of an extensible format.
 const GUID_TAIL: [u8; 14] = *b"\x00\x00\x00\x00\x10\x00\x80\x00\x00\xaa\x00\x38\x9b\x71";
 
@@ -15,14 +20,26 @@ pub(super) struct Wav {
     file: File,
     spec: Spec,
     encoding: Encoding,
+    /// The chunks that are taken over from the input.
+    metadata: Vec<u8>,
+    /// Whether it bears the mark of an output. A recording does not.
+    is_output: bool,
     pending: Vec<u8>,
     data_bytes: u64,
 }
 
 impl Wav {
-    pub(super) fn new(mut file: File, spec: Spec, encoding: Encoding) -> io::Result<Self> {
-        file.write_all(&header(spec, encoding, 0))?;
-        Ok(Self { file, spec, encoding, pending: Vec::new(), data_bytes: 0 })
+    pub(super) fn new(
+        file: File,
+        spec: Spec,
+        encoding: Encoding,
+        kept: &Metadata,
+        is_output: bool,
+    ) -> io::Result<Self> {
+        let bext = spec.timestamp.map(|timestamp| riff_chunk(b"bext", &broadcast_extension(timestamp, kept)));
+        let metadata = [bext.unwrap_or_default(), kept.wav_chunks(spec.timestamp)].concat();
+        let mut wav = Self { file, spec, encoding, metadata, is_output, pending: Vec::new(), data_bytes: 0 };
+        wav.rewrite_header().map(|()| wav)
     }
 
     pub(super) fn is_float(&self) -> bool {
@@ -63,7 +80,8 @@ impl Wav {
 
     fn rewrite_header(&mut self) -> io::Result<()> {
         self.file.rewind()?;
-        self.file.write_all(&header(self.spec, self.encoding, self.data_bytes))?;
+        let header = self.header();
+        self.file.write_all(&header)?;
         self.file.seek(SeekFrom::End(0)).map(drop)
     }
 
@@ -80,39 +98,36 @@ impl Wav {
         }
         self.rewrite_header()
     }
-}
 
-/// Everything before the samples. Its length does not depend on `data_bytes`.
-fn header(spec: Spec, encoding: Encoding, data_bytes: u64) -> Vec<u8> {
-    let frames = data_bytes / (spec.channels * encoding.bits() / 8) as u64;
-    // The ds64 chunk must come first, so a JUNK chunk of its size holds its place.
-    let mut sizes = [0; 28];
-    let riff_bytes =
-        (4 + 8 + sizes.len() + description(spec, encoding, 0).len() + 8) as u64 + data_bytes.next_multiple_of(2);
-    let (magic, sizes_id, riff_size, data_size, fact) = if riff_bytes < u64::from(u32::MAX) {
-        (b"RIFF", b"JUNK", riff_bytes as u32, data_bytes as u32, frames as u32)
-    } else {
-        sizes[..24].copy_from_slice([riff_bytes, data_bytes, frames].map(u64::to_le_bytes).as_flattened());
-        (b"RF64", b"ds64", u32::MAX, u32::MAX, u32::MAX)
-    };
-    let (sizes, chunks) = (chunk(sizes_id, &sizes), description(spec, encoding, fact));
-    [&magic[..], &riff_size.to_le_bytes(), b"WAVE", &sizes, &chunks, b"data", &data_size.to_le_bytes()].concat()
-}
-
-/// The chunks between the sizes and the samples.
-fn description(spec: Spec, encoding: Encoding, frames: u32) -> Vec<u8> {
-    let mut chunks = chunk(b"fmt ", &format(spec, encoding));
-    if encoding == Encoding::Float {
-        chunks.extend(chunk(b"fact", &frames.to_le_bytes()));
+    /// Everything before the samples. Its length does not depend on how many there are.
+    fn header(&self) -> Vec<u8> {
+        let data_bytes = self.data_bytes;
+        let frames = data_bytes / (self.spec.channels * self.encoding.bits() / 8) as u64;
+        // The ds64 chunk must come first, so a JUNK chunk of its size holds its place.
+        let mut sizes = [0; 28];
+        let riff_bytes =
+            (4 + 8 + sizes.len() + self.description(0, 0).len() + 8) as u64 + data_bytes.next_multiple_of(2);
+        let (magic, sizes_id, riff_size, data_size, fact) = if riff_bytes < u64::from(u32::MAX) {
+            (b"RIFF", b"JUNK", riff_bytes as u32, data_bytes as u32, frames as u32)
+        } else {
+            sizes[..24].copy_from_slice([riff_bytes, data_bytes, frames].map(u64::to_le_bytes).as_flattened());
+            (b"RF64", b"ds64", u32::MAX, u32::MAX, u32::MAX)
+        };
+        let (sizes, chunks) = (riff_chunk(sizes_id, &sizes), self.description(fact, riff_bytes + 8));
+        [&magic[..], &riff_size.to_le_bytes(), b"WAVE", &sizes, &chunks, b"data", &data_size.to_le_bytes()].concat()
     }
-    if let Some(timestamp) = spec.timestamp {
-        chunks.extend(chunk(b"bext", &broadcast_extension(timestamp)));
-    }
-    chunks
-}
 
-fn chunk(id: &[u8; 4], body: &[u8]) -> Vec<u8> {
-    [id, &(body.len() as u32).to_le_bytes(), body].concat()
+    /// The chunks between the sizes and the samples.
+    fn description(&self, frames: u32, file_bytes: u64) -> Vec<u8> {
+        let mut chunks = riff_chunk(b"fmt ", &format(self.spec, self.encoding));
+        if self.is_float() {
+            chunks.extend(riff_chunk(b"fact", &frames.to_le_bytes()));
+        }
+        if self.is_output {
+            chunks.extend(riff_chunk(b"JUNK", &wav_mark(file_bytes)));
+        }
+        [&chunks[..], &self.metadata].concat()
+    }
 }
 
 fn format(spec: Spec, encoding: Encoding) -> Vec<u8> {
@@ -140,15 +155,20 @@ fn format(spec: Spec, encoding: Encoding) -> Vec<u8> {
     body
 }
 
-/// A version 1 `bext` chunk (EBU Tech 3285).
-fn broadcast_extension(timestamp: Timestamp) -> Vec<u8> {
-    let mut body = vec![0; 256];
-    body.extend(b"Unbraid");
-    body.resize(Timestamp::BEXT_OFFSET, 0);
-    body.extend(timestamp.origination);
-    body.extend(timestamp.frames_since_midnight.to_le_bytes());
-    body.extend(1u16.to_le_bytes());
-    body.resize(BEXT_BYTES, 0);
+/// The input's `bext` chunk (EBU Tech 3285) with this timestamp, or else a new one of version 1.
+fn broadcast_extension(timestamp: Timestamp, kept: &Metadata) -> Vec<u8> {
+    let new = || {
+        let mut body = [&[0; 256][..], b"Unbraid"].concat();
+        body.resize(BEXT_VERSION, 0);
+        [body, vec![1]].concat()
+    };
+    let mut body = kept.chunk(b"bext").map_or_else(new, <[u8]>::to_vec);
+    body.resize(body.len().max(BEXT_BYTES), 0);
+    let stamp = [&timestamp.origination[..], &timestamp.frames_since_midnight.to_le_bytes()].concat();
+    body[Timestamp::BEXT_OFFSET..BEXT_VERSION].copy_from_slice(&stamp);
+    if body[BEXT_VERSION] >= 2 {
+        body[BEXT_LOUDNESS].copy_from_slice(&[0xff, 0x7f].repeat(5));
+    }
     body
 }
 
@@ -161,7 +181,9 @@ mod tests {
     fn a_file_past_4_gb_is_rf64_and_reads_back() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("long.wav");
-        let mut wav = Wav::new(File::create(&path).unwrap(), Spec::new(48_000, 2), Encoding::Float).unwrap();
+        let mut wav =
+            Wav::new(File::create(&path).unwrap(), Spec::new(48_000, 2), Encoding::Float, &Metadata::default(), false)
+                .unwrap();
         // A hole stands for the first 12,000 seconds.
         wav.data_bytes = 12_000 * 48_000 * 8;
         wav.file.seek(SeekFrom::Current(wav.data_bytes as i64)).unwrap();

@@ -1,9 +1,12 @@
 mod compressed;
+mod encoded;
 mod headers;
 mod irregular;
 mod matrix;
 mod media_folder;
+mod metadata;
 mod names;
+mod originals;
 mod quantities;
 mod regions;
 mod sessions;

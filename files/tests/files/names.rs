@@ -10,8 +10,8 @@ fn any_script_is_kept() {
 
 #[test]
 fn names_stay_inside_the_folder_on_every_system() {
-    let names = stem_file_names(["../up", "/etc/x", "C:\\a", "..", "nul", "COM1.x", "a\nb"], "");
-    assert_eq!(names, ["_up", "_etc_x", "C__a", "_", "_nul", "_COM1.x", "a_b"]);
+    let names = stem_file_names(["../up", "/etc/x", "C:\\a", "..", "nul", "COM1.x", "a\nb", "-rf"], "");
+    assert_eq!(names, ["_up", "_etc_x", "C__a", "_", "_nul", "_COM1.x", "a_b", "_-rf"]);
     assert!(stem_file_names(["声".repeat(200)], "flac")[0].len() <= 255);
 }
 

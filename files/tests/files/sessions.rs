@@ -1,7 +1,7 @@
 use std::path::Path;
 
 use unbraid::Latency;
-use unbraid_files::session::{MAX_BYTES, Session, find_input, relative_to};
+use unbraid_files::session::{MAX_BYTES, Noise, Session, find_input, relative_to};
 
 const CLEAN: &str = r#"version = 1
 preset = "models/new.unbraid"   # taught at the café
@@ -84,7 +84,7 @@ fn a_mistake_gets_its_line_and_the_nearest_name() {
         ("stems", "stmes", "line 8: there is no take key \"stmes\"; did you mean \"stems\"?"),
         ("latency", "lattency", "line 3: there is no session key \"lattency\"; did you mean \"latency\"?"),
         ("studio", "stuido", "line 3: there is no latency \"stuido\"; did you mean \"studio\"?"),
-        ("version = 1", "version = 2\ncolour = 1", "line 1: \"version\" must be 1"),
+        ("version = 1", "version = 3\ncolour = 1", "line 1: \"version\" must be 1 to 2"),
         ("version = 1", "", "line 1: the session has no \"version\""),
         ("input =", "# input =", "line 6: the take has no \"input\""),
         ("at = 10", "", "line 16: the change has no \"at\""),
@@ -113,4 +113,49 @@ fn paths_are_found_in_any_letter_case_and_written_relative() {
     assert_eq!(relative_to(folder.path(), &folder.path().join("~/a.wav")), "./~/a.wav");
     assert_eq!(relative_to(Path::new(""), Path::new("a/b.wav")), "a/b.wav");
     assert_eq!(relative_to(&folder.path().join("a/../Takes"), &folder.path().join("b/../Takes/One.WAV")), "One.WAV");
+}
+
+#[test]
+fn the_frozen_version_2_session_is_read_and_only_its_keys_need_that_version() {
+    let session = parse(include_str!("fixtures/session-2.toml"));
+    let noises = [session.takes[0].noise, session.debleeds[0].noise].map(|own| own.over(session.noise));
+    let expected = [(true, -12.0), (false, f32::NEG_INFINITY)];
+    assert_eq!(
+        noises,
+        expected.map(|(denoise, gain)| Noise { denoise: Some(denoise), gain_db: Some(gain), reverb_db: None })
+    );
+    let mark = &session.takes[0].marks[0];
+    assert_eq!((mark.source.value.as_str(), mark.seconds.clone()), ("Zoë", 61.5..64.0));
+    assert_eq!(parse(session.to_string()), session);
+    assert!(session.to_string().starts_with("version = 2") && parse(CLEAN).to_string().starts_with("version = 1"));
+}
+
+#[test]
+fn names_in_a_list_need_no_quotes() {
+    let tracks = |list: &str| {
+        let mut session = parse(format!("version = 1\n[[debleed]]\ntracks = {list}\noutput = out\n"));
+        session.debleeds.remove(0).tracks.into_iter().map(|track| track.value).collect::<Vec<_>>()
+    };
+    for list in [
+        r"[Takes\1.wav, Zoë's side.wav, 3]",
+        "[ # three\n  Takes/1.wav,\n  Zoë's side.wav, # late\n  3,\n]",
+        "['Takes/1.wav', Zoë's side.wav, “3”]",
+    ] {
+        assert_eq!(tracks(list), ["Takes/1.wav", "Zoë's side.wav", "3"], "{list}");
+    }
+    assert_eq!(parse("version = 1\ntake = [\n{ input = a.wav, stems = b },\n{ input = c.wav }]").takes.len(), 2);
+}
+
+#[test]
+fn a_mix_is_printed_as_it_was_read() {
+    let session = parse(
+        "version = 2\nreverb_gain = -4\n[[mix]]\noutput = show.mp3\nloudness = video\nnoise = off\nreverb = 9 dB\nbleed = inf\n\
+         [[mix.track]]\ninput = room.wav\nstart = -0:12.5\nnames = [Zoë, Sam, zoë]\n\
+         [[mix.track.mark]]\nsource = Sam\nfrom = 1\nto = 2.25",
+    );
+    let (mix, track) = (&session.mixes[0], &session.mixes[0].tracks[0]);
+    assert_eq!((mix.loudness, mix.noise_db, mix.reverb_db), (Some(Some(-14.0)), Some(0.0), Some(9.0)));
+    assert_eq!(session.noise.reverb_db, Some(-4.0));
+    assert_eq!((track.start_seconds, track.names.len(), track.marks[0].seconds.clone()), (Some(-12.5), 3, 1.0..2.25));
+    assert_eq!(parse(session.to_string()), session);
 }

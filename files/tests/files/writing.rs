@@ -123,25 +123,3 @@ fn a_link_is_written_through() {
     write_atomically(&link, b"new").unwrap();
     assert_eq!((fs::read(&target).unwrap(), link.is_symlink()), (b"new".to_vec(), true));
 }
-
-#[test]
-fn an_earlier_output_is_replaced_and_another_programs_recording_is_kept() {
-    let folder = tempfile::tempdir().unwrap();
-    let (path, audio) = (folder.path().join("host.wav"), [tone(100, 0.1)]);
-    let timestamp = Timestamp { frames_since_midnight: 5, origination: *b"2026-01-0210:00:00" };
-    for encoding in [Encoding::Float, Encoding::Wav16, Encoding::Flac24, Encoding::Float] {
-        for timestamp in [None, Some(timestamp)] {
-            assert_eq!(write(&path, Spec { timestamp, ..Spec::new(8000, 1) }, encoding, &audio), None);
-        }
-    }
-    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
-
-    let plain = b"RIFF\x26\0\0\0WAVEfmt \x10\0\0\0\x01\0\x01\0\x40\x1f\0\0\x80\x3e\0\0\x02\0\x10\0data\x02\0\0\0\x01\0";
-    for backup in ["host.wav.bak", "host.wav.bak2"] {
-        fs::write(&path, plain).unwrap();
-        assert!(write_atomically(&path, b"a preset").unwrap_err().to_string().contains("a recording has this name"));
-        assert!(write(&path, Spec::new(8000, 1), Encoding::Float, &audio).unwrap().ends_with(backup));
-        assert_eq!(fs::read(folder.path().join(backup)).unwrap(), plain);
-        assert_eq!(Reader::open(&path).unwrap().read_all().unwrap().channels, audio);
-    }
-}

@@ -77,7 +77,7 @@ fn the_sidechain_teaches_while_the_track_plays_the_mixture() {
 
 #[test]
 fn every_bounce_gives_the_same_bytes() {
-    // The first preset's noise source adapts, so what came before would show.
+    // The voice cleaner has a memory, so what came before would show.
     let (host, input) = (&mut Host::new(), mixture(3.0));
     host.activate(Offline);
     host.set("Gain 2", "-30");

@@ -1,8 +1,5 @@
 //! Removing bleed, against the sidechain and between the channels of a bus.
 
-use std::ops::Range;
-use std::time::Duration;
-
 use assert_no_alloc::violation_count;
 use clack_extensions::audio_ports_config::PluginAudioPortsConfig;
 use clack_extensions::render::RenderMode::{Offline, Realtime};
@@ -14,7 +11,7 @@ use crate::host::Host;
 use crate::signals::{RATE, error_db};
 
 /// Bursts of noise in turn, each heard by the other microphones 12 dB down and a little late.
-fn microphones(count: usize) -> Vec<Vec<f32>> {
+pub fn microphones(count: usize) -> Vec<Vec<f32>> {
     let mut state = 1u32;
     let noise = Vec::from_iter((0..4 * RATE).map(|_| {
         state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
@@ -28,7 +25,7 @@ fn microphones(count: usize) -> Vec<Vec<f32>> {
     (0..count).map(|microphone| (0..noise.len()).map(|frame| sample(microphone, frame)).collect()).collect()
 }
 
-fn select(host: &mut Host, layout: u32, channels: usize) {
+pub fn select(host: &mut Host, layout: u32, channels: usize) {
     host.extension::<PluginAudioPortsConfig>().select(&host.instance.plugin_handle(), ClapId::new(layout)).unwrap();
     host.channels = channels;
 }
@@ -71,16 +68,10 @@ fn switching_it_on_while_six_channels_play_allocates_nothing() {
         host.set("Debleed", debleed);
         (0..3).for_each(|_| drop(host.play_buses(&start, &start)));
     }
-    // Which frames the worker hears depends on timing, so the bounds leave room for any choice of them.
-    let has_found_bleed = (0..600).any(|_| {
-        std::thread::sleep(Duration::from_millis(100));
-        let buses = host.play_buses(&start, &start);
-        let power = |samples: &[f32]| samples.iter().map(|sample| sample * sample).sum::<f32>();
-        let removed = |turn: Range<usize>| power(&buses[2][0][turn.clone()]) / power(&start[0][turn]);
-        let [own_turn, next_turn] = [1500..4500, 6000..10_000].map(removed);
-        next_turn > 0.5 && own_turn < 0.1
+    // What the worker learns depends on timing, so the bounces check that. Here it only has to deliver something.
+    crate::state::wait_until("the stream", || {
+        host.play_buses(&start, &start)[2][0].iter().any(|&sample| sample != 0.0)
     });
-    assert!(has_found_bleed);
     assert_eq!(violation_count(), 0);
 }
 

@@ -4,6 +4,7 @@
 //! linked into this test. The ignored tests need the patched framework, and `test.sh` runs them.
 
 mod audio;
+mod chain;
 mod debleed;
 mod host;
 mod realtime;

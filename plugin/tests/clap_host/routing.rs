@@ -43,7 +43,8 @@ fn there_are_a_sidechain_and_six_stems_in_stereo_and_mono() {
 fn parameter_ids_never_change() {
     let listed: Vec<String> =
         Host::new().parameters().iter().map(|(name, id)| format!("{} {name}\n", id.get())).collect();
-    assert_eq!(listed.concat(), include_str!("../fixtures/parameter-ids.txt"));
+    let frozen = [include_str!("../fixtures/parameter-ids.txt"), include_str!("../fixtures/parameter-ids-chain.txt")];
+    assert_eq!(listed.concat(), frozen.concat());
 }
 
 #[test]

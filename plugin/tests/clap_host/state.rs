@@ -23,7 +23,7 @@ pub fn framed(json: &[u8]) -> Vec<u8> {
     [&(json.len() as u64).to_le_bytes(), json].concat()
 }
 
-fn parse(state: &[u8]) -> Value {
+pub fn parse(state: &[u8]) -> Value {
     serde_json::from_slice(&state[8..]).unwrap()
 }
 
@@ -46,12 +46,21 @@ pub fn play_gently(host: &mut Host, input: &[f32]) {
     }
 }
 
-pub fn play_until(host: &mut Host, what: &str, is_done: impl Fn(&mut Host) -> bool) {
+pub fn wait_until(what: &str, mut is_done: impl FnMut() -> bool) {
     let started = Instant::now();
-    while !is_done(host) {
+    while !is_done() {
         assert!(started.elapsed() < Duration::from_secs(300), "gave up waiting for {what}");
-        play_gently(host, &mixture(0.5));
+        std::thread::sleep(Duration::from_millis(10));
     }
+}
+
+pub fn play_until(host: &mut Host, what: &str, is_done: impl Fn(&mut Host) -> bool) {
+    wait_until(what, || {
+        is_done(host) || {
+            play_gently(host, &mixture(0.5));
+            false
+        }
+    });
 }
 
 /// Returns as soon as the first source has its quick model.
@@ -155,11 +164,7 @@ fn a_lesson_can_be_stopped_while_no_audio_plays() {
     play_gently(host, &high(3.0));
     host.set("Learn", "Off");
     host.flush();
-    let started = Instant::now();
-    while model_of(&host.save()) == model_of(&TAUGHT) {
-        assert!(started.elapsed() < Duration::from_secs(300), "gave up waiting for the lesson");
-        std::thread::sleep(Duration::from_millis(50));
-    }
+    wait_until("the lesson", || model_of(&host.save()) != model_of(&TAUGHT));
 }
 
 #[test]

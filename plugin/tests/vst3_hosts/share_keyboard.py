@@ -12,7 +12,7 @@ from embed_editor import BACKGROUND, corner_colour, display, editor, root, xlib
 
 KEY_PRESS, KEY_PRESS_MASK, CONTROL_MASK, REVERT_TO_PARENT = 2, 1, 4, 2
 BYPASS_BUTTON = ("1036", "24")
-FIRST_LEVEL = ("60", "88")
+FIRST_LEVEL = ("60", "132")
 
 
 class KeyEvent(ctypes.Structure):

@@ -66,8 +66,11 @@ def test_twenty_idle_instances_keep_no_thread_busy(bundle: str) -> None:
     plugins = [pedalboard.VST3Plugin(bundle) for _ in range(20)]
     for plugin in plugins:
         assert error_db(plugin(mixture(0.5), RATE), mixture(0.5)) < -100
-    time.sleep(0.5)
-    before = time.process_time()
-    time.sleep(1)
-    # A single spinning thread would take the whole second.
-    assert time.process_time() - before < 0.2
+
+    def busy_seconds() -> float:
+        before = time.process_time()
+        time.sleep(0.5)
+        return time.process_time() - before
+
+    # The workers may take any time to finish, but a spinning thread never does.
+    assert any(busy_seconds() < 0.05 for _ in range(120))

@@ -7,8 +7,8 @@ use super::clusters::{Clusterer, Clusters, normalise_odds};
 use super::directions::Directions;
 use super::order::{Order, UNCHANGED};
 use crate::Error;
-use crate::blind::spectra::Spectra;
 use crate::job::Job;
+use crate::papers::multichannel::spectra::Spectra;
 use crate::signal::rows::Rows;
 
 /// What a cluster's odds never fall below when it follows its own frames.

@@ -2,8 +2,8 @@
 //! belongs to one source, whose covariance has a free scale in that frame.
 
 use crate::MAX_SOURCES;
-use crate::blind::planes::{combine, dots, outer};
-use crate::blind::spectra::Spectra;
+use crate::papers::multichannel::planes::{combine, dots, outer};
+use crate::papers::multichannel::spectra::Spectra;
 use crate::signal::kernels::dot;
 use crate::signal::kernels::scale;
 use crate::signal::rows::Rows;

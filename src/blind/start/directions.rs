@@ -10,7 +10,7 @@ use realfft::{ComplexToReal, RealFftPlanner};
 use super::clusters::Clusters;
 use super::order::{Order, Scores, best_order};
 use crate::MAX_CHANNELS;
-use crate::spatial::matrix::{pairs, place};
+use crate::spatial::matrix::{coordinate, pairs};
 
 /// The longest delay between channels that is looked for: microphones about 3.4 m apart.
 const LONGEST_DELAY_S: f32 = 0.01;
@@ -44,7 +44,7 @@ impl<'a> Directions<'a> {
 
     /// The entry of a cluster's covariance between the first channel and another.
     fn cross(&self, bin: usize, cluster: usize, channel: usize) -> Complex32 {
-        let (spatial, at) = (self.spatial(bin, cluster), place(self.size.isqrt(), 0, channel));
+        let (spatial, at) = (self.spatial(bin, cluster), coordinate(self.size.isqrt(), 0, channel));
         Complex32::new(spatial[at], spatial[at + 1]) * self.masses[[bin, cluster]].sqrt()
     }
 

@@ -10,16 +10,17 @@ mod clusters;
 mod directions;
 mod order;
 
-use super::Method;
-use super::bin::Bin;
-use super::factors::Factors;
-use super::methods::{EMPHASIS, Updates, itakura_saito};
-use super::planes::dots;
+use super::Algorithm;
 use super::render::Renderer;
-use super::spectra::{Analysis, Spectra};
-use super::sweep::Sweeper;
 use crate::factorise::rules::Step;
 use crate::job::Job;
+use crate::papers::multichannel::bin::Bin;
+use crate::papers::multichannel::factors::Factors;
+use crate::papers::multichannel::itakura_saito;
+use crate::papers::multichannel::planes::dots;
+use crate::papers::multichannel::spectra::{Analysis, Spectra};
+use crate::papers::multichannel::sweep::Sweeper;
+use crate::papers::multichannel::updates::{EMPHASIS, Updates};
 use crate::signal::rows::Rows;
 use crate::{Audio, Error};
 use binwise::Clustering;
@@ -120,7 +121,7 @@ impl<'a> Trials<'a> {
             let renderer = Renderer {
                 analysis: &self.analysis,
                 factors: &trial.factors,
-                method: Method::Auto,
+                method: Algorithm::Auto,
                 owners: &UNCHANGED,
             };
             let mut amplitudes = zeros()?;
@@ -169,7 +170,7 @@ fn try_out(
     random: &mut fastrand::Rng,
 ) -> Result<Trial, Error> {
     sweeper.job.step()?;
-    let updates = Updates::new(Method::Auto, sweeper.spectra);
+    let updates = Updates::new(Algorithm::Auto, sweeper.spectra);
     let bases = TRIAL_BASES * bins[0].shares.count();
     let mut factors = factorise(sweeper, bins, &updates, bases, random)?;
     sweeper.job.step()?;

@@ -20,7 +20,7 @@ const MOST_NEIGHBOURS: usize = 4;
 const ADJUSTED_TILES: usize = 64;
 
 /// The channels that one channel's bleed is predicted from.
-type Neighbours = [Option<usize>; MOST_NEIGHBOURS];
+pub(super) type Neighbours = [Option<usize>; MOST_NEIGHBOURS];
 
 /// The frames that a prediction is made from.
 #[derive(Clone, Copy)]
@@ -49,6 +49,8 @@ pub(super) struct Fit {
     neighbours: Vec<Neighbours>,
     /// For each tile and then each channel.
     equations: Vec<Vec<Equations>>,
+    /// Taps from an earlier run, where the fit stays while the sums say nothing.
+    start: Option<Taps>,
 }
 
 /// Frames to add to a [`Fit`].
@@ -69,7 +71,13 @@ impl Fit {
             lags,
             neighbours: vec![[None; MOST_NEIGHBOURS]; layout.channels()],
             equations: (0..tiles(layout)).map(tile).collect(),
+            start: None,
         }
+    }
+
+    /// Goes on from `taps`, whose sums are no longer known.
+    pub(super) fn resume(&mut self, taps: &Taps) {
+        (self.neighbours, self.start) = (taps.neighbours().to_vec(), Some(taps.clone()));
     }
 
     /// Gives each channel the neighbours that bleed into it most. One that stays keeps its sums.
@@ -91,6 +99,7 @@ impl Fit {
                     && std::mem::replace(neighbour, newcomers.pop()).is_some()
                 {
                     self.equations.iter_mut().for_each(|tile| tile[channel].forget(slot));
+                    self.start = None;
                 }
             }
         }
@@ -111,10 +120,14 @@ impl Fit {
             neighbours: &self.neighbours,
             passage,
             crosstalk,
-            prior: Prior::Zero,
+            prior: if self.start.is_some() { Prior::PresentTaps } else { Prior::Zero },
         };
         for (tile, (equations, taps)) in self.equations.iter_mut().zip(taps.tiles_mut()).enumerate() {
-            task.run(tile, equations, (is_new || due(tile)).then_some(taps));
+            let mut taps = (is_new || due(tile)).then_some(taps);
+            if let (Some(taps), Some(start)) = (&mut taps, &self.start) {
+                taps.copy_from_slice(start.tile(tile));
+            }
+            task.run(tile, equations, taps);
         }
     }
 

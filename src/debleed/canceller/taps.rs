@@ -27,6 +27,36 @@ impl Taps {
         Self { lags, slots, neighbours: vec![[None; MOST_NEIGHBOURS]; channels], values }
     }
 
+    /// `None` unless the parts have the sizes for this layout, and hold only possible values.
+    pub(in crate::debleed) fn from_parts(
+        layout: &Layout,
+        lags: Lags,
+        neighbours: Vec<Neighbours>,
+        values: &[f32],
+    ) -> Option<Self> {
+        let mut taps = Self { neighbours, ..Self::new(layout, lags) };
+        let is_possible = |own: &Neighbours| {
+            own.iter().flatten().all(|&other| other < layout.channels())
+                && own[taps.slots..].iter().all(Option::is_none)
+        };
+        let fits = (taps.neighbours.len(), taps.values().len()) == (layout.channels(), values.len())
+            && taps.neighbours.iter().all(is_possible)
+            && values.iter().all(|value| value.is_finite());
+        fits.then(|| taps.values.flat_mut().copy_from_slice(values)).map(|()| taps)
+    }
+
+    pub(in crate::debleed) fn neighbours(&self) -> &[Neighbours] {
+        &self.neighbours
+    }
+
+    pub(in crate::debleed) fn values(&self) -> &[f32] {
+        self.values.flat()
+    }
+
+    pub(super) fn tile(&self, tile: usize) -> &[f32] {
+        &self.values[tile]
+    }
+
     /// Becomes like `other`, which has the same layout.
     pub(in crate::debleed) fn copy_from(&mut self, other: &Self) {
         self.neighbours.copy_from_slice(&other.neighbours);
@@ -61,11 +91,12 @@ impl Taps {
         ));
     }
 
-    /// Ranges of tiles that make up a frame.
-    pub(in crate::debleed) fn parts(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        const PARTS: usize = 16;
+    /// The ranges of tiles that a frame's work is divided into.
+    pub(in crate::debleed) const PARTS: usize = 16;
+
+    pub(in crate::debleed) fn part(&self, part: usize) -> Range<usize> {
         let count = self.values.count();
-        (0..PARTS).map(move |part| count * part / PARTS..count * (part + 1) / PARTS)
+        count * part / Self::PARTS..count * (part + 1) / Self::PARTS
     }
 
     /// Writes what the lags numbered `lags` predict in some tiles.

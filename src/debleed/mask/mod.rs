@@ -9,12 +9,11 @@ use super::findings::Tally;
 use super::frame::{
     BANDS, ComplexLanes, Frame, SILENCE, TILE, band_of, power, smooth, sum_bands, sum_tiles, tiles, track_rows,
 };
-use super::presence::{Detector, Evidence, Levels, Presence};
+use super::presence::{Activity, Detector, Evidence, Levels};
 use super::survey::Crosstalk;
 use super::{Layout, MAX_MICROPHONES};
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, Lanes, Simd, dispatch};
-use crate::signal::steps::Steps;
 
 /// The residual's weight against a bin while the source sounds, and the further factors while it is absent,
 /// and absent from a conversation.
@@ -62,7 +61,8 @@ pub(super) struct Mask {
     /// For each track and tile, the power of the cancelled track.
     levels: Rows,
     frames_heard: f32,
-    tallies: [Tally; MAX_MICROPHONES],
+    /// Those of the last frame.
+    pub(super) tallies: [Tally; MAX_MICROPHONES],
 }
 
 /// 1 where `power` is far above `bleed`, and 0 where it is far below.
@@ -79,7 +79,7 @@ fn smoothed_powers(layout: &Layout, spectra: &Rows, scratch: &mut Rows, powers: 
     }
 }
 
-fn oversubtraction(presence: &[Presence; BANDS], [always, absent, sparse]: [f32; 3]) -> [f32; BANDS] {
+fn oversubtraction(presence: &[Activity; BANDS], [always, absent, sparse]: [f32; 3]) -> [f32; BANDS] {
     presence.map(|presence| always * (absent * sparse.powf(presence.sparse)).powf(1.0 - presence.any))
 }
 
@@ -143,7 +143,7 @@ impl Mask {
     }
 
     /// Takes in the next frame, and says what it shows of each track's presence.
-    pub(super) fn listen(
+    pub(super) fn weigh(
         &mut self,
         crosstalk: &Crosstalk,
         input: &Rows,
@@ -160,32 +160,47 @@ impl Mask {
         self.detector.weigh(crosstalk, levels, self.hop_seconds)
     }
 
-    /// Finishes the frame that it has listened to: writes its own sources and its weights.
+    /// Finishes the frame that it has weighed: writes its own sources and its weights.
     pub(super) fn apply(
         &mut self,
         crosstalk: &Crosstalk,
         evidence: &[Evidence],
         cancelled: &Rows,
         frame: &mut Frame,
-        steps: &mut Steps,
     ) -> [Tally; MAX_MICROPHONES] {
-        let tracks = evidence.iter().enumerate().take(self.power.count());
-        for (track, evidence) in tracks.clone() {
-            steps.run(|| self.follow_source(track, &evidence.presence()));
-        }
-        steps.run(|| self.frames_heard = (self.frames_heard + 1.0).min(MEAN_SECONDS / self.hop_seconds));
-        for (track, evidence) in tracks {
-            steps.run(|| {
-                let (power, bleed, presence) = (&self.power[track], &mut self.scratch[0], &evidence.presence());
-                self.residual.predict(track, &self.sources, bleed);
-                self.residual.learn(crosstalk, (track, presence), &self.sources, (power, bleed), self.hop_seconds);
-                self.tallies[track] = self.turn_down(track, presence, cancelled, frame);
-            });
-        }
+        (0..self.step_count()).for_each(|step| self.step(crosstalk, evidence, cancelled, frame, step));
         self.tallies
     }
 
-    fn follow_source(&mut self, track: usize, presence: &[Presence; BANDS]) {
+    /// Each track's source is followed, and then each track is turned down.
+    pub(super) fn step_count(&self) -> usize {
+        2 * self.power.count()
+    }
+
+    /// One of the steps of [`apply`](Self::apply).
+    pub(super) fn step(
+        &mut self,
+        crosstalk: &Crosstalk,
+        evidence: &[Evidence],
+        cancelled: &Rows,
+        frame: &mut Frame,
+        step: usize,
+    ) {
+        let track = step % self.power.count();
+        let presence = &evidence[track].presence();
+        if step == 0 {
+            self.frames_heard = (self.frames_heard + 1.0).min(MEAN_SECONDS / self.hop_seconds);
+        }
+        if step < self.power.count() {
+            return self.follow_source(track, presence);
+        }
+        let (power, bleed) = (&self.power[track], &mut self.scratch[0]);
+        self.residual.predict(track, &self.sources, bleed);
+        self.residual.learn(crosstalk, (track, presence), &self.sources, (power, bleed), self.hop_seconds);
+        self.tallies[track] = self.turn_down(track, presence, cancelled, frame);
+    }
+
+    fn follow_source(&mut self, track: usize, presence: &[Activity; BANDS]) {
         let factors = oversubtraction(presence, [SOURCE_OVERSUBTRACTION, SOURCE_WHILE_ABSENT, SOURCE_WHILE_SPARSE]);
         let decay = (-self.hop_seconds / DECAY_SECONDS).exp();
         dispatch!(|simd| for bin in simd.steps(self.power.width()) {
@@ -201,7 +216,7 @@ impl Mask {
     }
 
     /// The scratch row holds the power of the track's residual.
-    fn turn_down(&mut self, track: usize, presence: &[Presence; BANDS], cancelled: &Rows, frame: &mut Frame) -> Tally {
+    fn turn_down(&mut self, track: usize, presence: &[Activity; BANDS], cancelled: &Rows, frame: &mut Frame) -> Tally {
         let factors = oversubtraction(presence, [OVERSUBTRACTION, WHILE_ABSENT, WHILE_SPARSE]);
         let (step, channels) = (1.0 / self.frames_heard, &self.layout.tracks()[track]);
         dispatch!(|simd| {

@@ -2,7 +2,7 @@
 
 use super::dominance;
 use crate::debleed::frame::{BANDS, SILENCE, TILE, band_of, tiles};
-use crate::debleed::presence::Presence;
+use crate::debleed::presence::Activity;
 use crate::debleed::survey::Crosstalk;
 use crate::debleed::{Layout, MAX_MICROPHONES};
 use crate::signal::rows::Rows;
@@ -88,7 +88,7 @@ impl Residual {
     pub(super) fn learn(
         &mut self,
         crosstalk: &Crosstalk,
-        (track, presence): (usize, &[Presence; BANDS]),
+        (track, presence): (usize, &[Activity; BANDS]),
         sources: &Rows,
         (power, bleed): (&[f32], &[f32]),
         hop_seconds: f32,

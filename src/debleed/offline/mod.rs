@@ -8,16 +8,16 @@ use self::section::Sections;
 use super::frame::spectra;
 use super::survey::{Scope, Surveyor};
 use super::{Finding, Layout};
-use crate::audio::playable;
+use crate::audio::sanitised;
 use crate::signal::stft::Stft;
 
 /// The first pass, which finds who hears whom.
 ///
 /// ```
-/// use unbraid::debleed::{Layout, Survey};
+/// use unbraid::debleed::{Layout, BleedSurvey};
 ///
 /// let tracks = vec![vec![0.0; 48_000]; 2];
-/// let mut survey = Survey::new(&Layout::new(48_000, &[1, 1])?);
+/// let mut survey = BleedSurvey::new(&Layout::new(48_000, &[1, 1])?);
 /// survey.push(&tracks);
 /// let mut cleaner = survey.finish();
 /// let first = cleaner.push(&tracks);
@@ -26,7 +26,7 @@ use crate::signal::stft::Stft;
 /// assert_eq!(first[0].len() + rest[0].len(), 48_000);
 /// # Ok::<(), unbraid::Error>(())
 /// ```
-pub struct Survey {
+pub struct BleedSurvey {
     layout: Layout,
     stft: Stft,
     surveyor: Surveyor,
@@ -34,7 +34,7 @@ pub struct Survey {
     frames: u64,
 }
 
-/// The second pass, which finds each channel's bleed. It comes from [`Survey::finish`].
+/// The second pass, which finds each channel's bleed. It comes from [`BleedSurvey::finish`].
 pub struct Cleaner {
     sections: Sections,
     gains: Gains,
@@ -61,13 +61,13 @@ fn append(pending: &mut [Vec<f32>], block: &[impl AsRef<[f32]>]) -> usize {
     for (channel, pending) in pending.iter_mut().enumerate() {
         let (samples, length) =
             (block.get(channel).map_or(&[][..], |samples| &samples.as_ref()[..frames]), pending.len());
-        pending.extend(samples.iter().map(|&sample| playable(sample)));
+        pending.extend(samples.iter().map(|&sample| sanitised(sample)));
         pending.resize(length + frames, 0.0);
     }
     frames
 }
 
-impl Survey {
+impl BleedSurvey {
     /// Starts with nothing heard.
     pub fn new(layout: &Layout) -> Self {
         let hop = window(layout) / 2;
@@ -159,9 +159,9 @@ impl Cleaner {
     }
 }
 
-impl std::fmt::Debug for Survey {
+impl std::fmt::Debug for BleedSurvey {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_struct("Survey").field("layout", &self.layout).finish_non_exhaustive()
+        formatter.debug_struct("BleedSurvey").field("layout", &self.layout).finish_non_exhaustive()
     }
 }
 

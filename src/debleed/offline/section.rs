@@ -13,7 +13,6 @@ use crate::debleed::survey::Crosstalk;
 use crate::debleed::{Finding, Layout, MAX_MICROPHONES};
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
-use crate::signal::steps::Steps;
 use crate::signal::stft::Stft;
 
 /// One frame lies ahead, for a microphone that is late.
@@ -83,7 +82,7 @@ impl Sections {
 
     pub(super) fn bleed(&mut self, channels: &[&[f32]]) -> Vec<Vec<f32>> {
         let samples = channels[0].len();
-        if !(0..self.layout.tracks().len()).any(|track| self.crosstalk.hears_any(track)) {
+        if !(0..self.layout.tracks().len()).any(|track| self.crosstalk.has_bleed(track)) {
             return vec![vec![0.0; samples]; channels.len()];
         }
         self.frames.resize_with(self.stft.frames(samples), || Frame::new(&self.layout));
@@ -132,11 +131,10 @@ impl Sections {
                 |lag: &isize| self.frames.get(time.wrapping_add_signed(-lag)).map_or(&silence, |frame| &frame.own);
             let own: Vec<&Rows> = LAGS.frames.iter().map(own_at).collect();
             taps.subtract(&self.frames[time].input, 0..own.len(), &own, &mut cancelled);
-            evidence[time] = self.mask.listen(&self.crosstalk, &self.frames[time].input, &cancelled);
+            evidence[time] = self.mask.weigh(&self.crosstalk, &self.frames[time].input, &cancelled);
             past = beside(&evidence[time], &past);
             let around = evidence.get(time + 1).map_or(past, |ahead| beside(&past, ahead));
-            let tallies =
-                self.mask.apply(&self.crosstalk, &around, &cancelled, &mut self.frames[time], &mut Steps::at_once());
+            let tallies = self.mask.apply(&self.crosstalk, &around, &cancelled, &mut self.frames[time]);
             totals.iter_mut().zip(tallies).for_each(|(total, tally)| total.add(tally, 1.0));
         }
         totals
@@ -152,7 +150,7 @@ impl Sections {
 
     /// The channel's bleed.
     fn synthesise(&self, channel: usize, samples: usize) -> Vec<f32> {
-        if !self.crosstalk.hears_any(self.layout.track_of(channel)) {
+        if !self.crosstalk.has_bleed(self.layout.track_of(channel)) {
             return vec![0.0; samples];
         }
         let mut bins = Array2::zeros((self.frames.len(), self.stft.bins()));

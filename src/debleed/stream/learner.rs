@@ -1,11 +1,10 @@
 //! What the worker does: it surveys the tracks and fits the canceller, a round at a time.
 
+use super::learned::{LAGS, Learned};
 use crate::debleed::Layout;
-use crate::debleed::canceller::{Fit, Lags, Passage, Taps};
+use crate::debleed::canceller::{Fit, Passage};
 use crate::debleed::frame::Frame;
-use crate::debleed::survey::{Crosstalk, Scope, Surveyor};
-
-pub(super) const LAGS: Lags = Lags { frames: &[0, 1, 2, 3, 4, 5, 6] };
+use crate::debleed::survey::{Scope, Surveyor};
 
 /// The time between the frames that the worker is sent.
 const FRAME_SECONDS: f32 = 0.024;
@@ -20,18 +19,23 @@ pub(super) struct Learner {
     rounds: usize,
     surveyor: Surveyor,
     fit: Fit,
-    taps: Taps,
+    pub(super) learned: Learned,
     /// One round, and before it the frames that its lags reach back to.
     frames: Vec<Frame>,
 }
 
 impl Learner {
-    pub(super) fn new(layout: &Layout) -> Self {
+    pub(super) fn new(layout: &Layout, start: Option<Learned>) -> Self {
+        let (mut surveyor, mut fit) = (Surveyor::new(layout, Scope::Recent, FRAME_SECONDS), Fit::new(layout, LAGS));
+        if let Some(start) = &start {
+            surveyor.resume(&start.crosstalk);
+            fit.resume(&start.taps);
+        }
         Self {
             rounds: 0,
-            surveyor: Surveyor::new(layout, Scope::Recent, FRAME_SECONDS),
-            fit: Fit::new(layout, LAGS),
-            taps: Taps::new(layout, LAGS),
+            surveyor,
+            fit,
+            learned: start.unwrap_or_else(|| Learned::nothing(layout)),
             frames: vec![Frame::new(layout); ROUND_FRAMES + LAGS.frames.len() - 1],
         }
     }
@@ -42,10 +46,12 @@ impl Learner {
         self.frames.remove(0)
     }
 
-    pub(super) fn round(&mut self) -> (&Crosstalk, &Taps) {
+    /// Says whether there was any sound to learn from.
+    pub(super) fn round(&mut self) -> bool {
         let first = self.frames.len() - ROUND_FRAMES;
         // A stopped transport must not wear away what has been learned.
-        if self.frames.iter().any(|frame| frame.input.flat().iter().any(|&part| part != 0.0)) {
+        let has_sound = self.frames.iter().any(|frame| frame.input.flat().iter().any(|&part| part != 0.0));
+        if has_sound {
             self.frames[first..].iter().for_each(|frame| self.surveyor.push(&frame.input));
             // At first each round brings much that is new. Later the work is spread over several.
             let spread = (1 + self.rounds / 40).min(4);
@@ -57,8 +63,9 @@ impl Learner {
             let forgotten = (FORGETTING * FRAME_SECONDS * ROUND_FRAMES as f32).max(1.0 / (self.rounds + 3) as f32);
             let passage = Passage { frames: &self.frames, first, retention: 1.0 - forgotten };
             let is_due = |tile: usize| (tile + self.rounds).is_multiple_of(spread);
-            self.fit.learn(passage, self.surveyor.crosstalk(), &mut self.taps, is_due);
+            self.fit.learn(passage, self.surveyor.crosstalk(), &mut self.learned.taps, is_due);
+            self.learned.crosstalk.clone_from(self.surveyor.crosstalk());
         }
-        (self.surveyor.crosstalk(), &self.taps)
+        has_sound
     }
 }

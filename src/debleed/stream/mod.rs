@@ -1,26 +1,27 @@
 //! Cleaning in real time. The audio thread applies the canceller and the mask, and a worker fits them.
 
+mod learned;
 mod learner;
 mod monitor;
-mod remix;
-mod stages;
+mod pipeline;
 mod worker;
 
 use std::ops::Range;
 
+pub(crate) use self::learned::Store;
 pub use self::monitor::Monitor;
-use self::remix::Remix;
-use self::stages::Stages;
+use self::pipeline::{Pipeline, Step};
 use self::worker::Link;
 use super::Layout;
-use crate::audio::playable;
-use crate::separator::framing::Framing;
+use crate::hops::HopProcessor;
+use crate::hops::framing::Framing;
+use crate::hops::gains::{Gains, limited};
+use crate::hops::steps::Steps;
 use crate::signal::kernels::peak;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
-use crate::signal::steps::Steps;
-use crate::signal::transform::{Timing, Transform, WindowSize, Windows};
-use crate::{Error, Format, Latency, Pace};
+use crate::signal::transform::Timing;
+use crate::{Error, Latency, Pace};
 
 /// The rows of output for each channel.
 const PARTS: usize = 4;
@@ -39,33 +40,30 @@ enum Phase {
 pub struct Stream {
     layout: Layout,
     latency: Latency,
-    transform: Transform,
-    /// For each of [`Latency::ALL`].
-    windows: Vec<Windows>,
-    stages: Stages,
+    pipeline: Pipeline,
     link: Link,
-    framing: Framing,
-    /// The overlap-add of the bleed. Its first hop is being played.
-    overlap: Rows,
+    has_store: bool,
+    /// Whether the worker is still to be asked for what the store holds.
+    is_start_due: bool,
     /// Those of the frame, and those that prepare for the next.
-    steps: [Steps; 2],
+    steps: [Steps<Step>; 2],
     /// Which of them are being worked on, if any.
     phase: Option<Phase>,
     /// This hop of output, for each channel: the dry signal, the bleed, the rest and the remix.
     output: Rows,
-    remix: Remix,
-    synthesised: Vec<f32>,
+    /// For the dry signal, and for how much the bleed differs from it. So equal gains give the dry signal exactly.
+    gains: Gains<2>,
 }
 
 /// The output for one part of a block. A channel past the last gives the last.
 #[derive(Debug)]
-pub struct Chunk<'a> {
+pub struct BleedChunk<'a> {
     stream: &'a Stream,
     range: Range<usize>,
-    place: Range<usize>,
+    in_hop: Range<usize>,
 }
 
-impl Chunk<'_> {
+impl BleedChunk<'_> {
     /// The frames of the block that this is the output for.
     pub fn range(&self) -> Range<usize> {
         self.range.clone()
@@ -92,32 +90,38 @@ impl Chunk<'_> {
     }
 
     fn part(&self, channel: usize, part: usize) -> &[f32] {
-        &self.stream.output[PARTS * channel.min(self.stream.layout.channels() - 1) + part][self.place.clone()]
+        &self.stream.output[PARTS * channel.min(self.stream.layout.channels() - 1) + part][self.in_hop.clone()]
     }
 }
 
 impl Stream {
     /// Starts the worker thread, which ends when the stream is dropped.
     pub fn new(layout: &Layout, latency: Latency, pace: Pace) -> Result<Self, Error> {
+        Self::with_store(layout, latency, pace, None)
+    }
+
+    /// It keeps in `store` what it learns at [`Pace::Live`], and starts from there at first and at every restart.
+    pub(crate) fn with_store(
+        layout: &Layout,
+        latency: Latency,
+        pace: Pace,
+        store: Option<Store>,
+    ) -> Result<Self, Error> {
         let (rate, channels) = (layout.sample_rate(), layout.channels());
-        let longest = Latency::Studio.frames(rate);
         let mut stream = Self {
             layout: layout.clone(),
             latency,
-            transform: Transform::new(WindowSize::Long, rate),
-            windows: Latency::ALL.iter().map(|&latency| Windows::long(latency.timing(rate), rate)).collect(),
-            stages: Stages::new(layout, latency),
-            link: Link::new(layout, pace)?,
-            framing: Framing::new(Format { sample_rate: rate, channels }, Latency::Studio.timing(rate).hop),
-            steps: [Steps::spread(), Steps::spread()],
+            pipeline: Pipeline::new(layout, latency),
+            has_store: store.is_some(),
+            is_start_due: false,
+            link: Link::new(layout, pace, store)?,
+            steps: [Steps::new(), Steps::new()],
             phase: None,
-            overlap: Rows::zeros(channels, longest),
             output: Rows::zeros(PARTS * channels, Latency::Studio.timing(rate).hop),
-            remix: Remix::new(rate),
-            synthesised: vec![0.0; longest],
+            gains: Gains::new([1.0, -1.0], rate),
         };
         // This also touches the buffers, so that the audio thread does not wait for their pages.
-        stream.clear();
+        stream.restart();
         Ok(stream)
     }
 
@@ -138,10 +142,10 @@ impl Stream {
         }
     }
 
-    /// Sets the linear gains of the own sources and of the bleed in [`Chunk::remix`], which start at 1 and 0.
+    /// Sets the linear gains of the own sources and of the bleed in [`BleedChunk::remix`], which start at 1 and 0.
     /// They take 20 ms to arrive.
     pub fn set_gains(&mut self, own: f32, bleed: f32) {
-        self.remix.set([own, bleed]);
+        self.gains.set([own, limited(bleed) - limited(own)]);
     }
 
     /// Chooses whether it may wait for the worker.
@@ -151,50 +155,81 @@ impl Stream {
 
     /// Forgets the audio so far, as after a transport jump. What was learned stays.
     pub fn clear(&mut self) {
-        self.work(self.latency.timing(self.layout.sample_rate()).hop);
-        self.framing.clear();
-        self.overlap.flat_mut().fill(0.0);
+        without_denormals(|| self.work(self.timing().hop));
         self.output.flat_mut().fill(0.0);
-        self.stages.clear();
-        self.remix.clear();
+        self.pipeline.clear();
+        self.gains.clear();
     }
 
     /// Forgets the audio and what was learned, so that it behaves like a new stream.
     pub fn restart(&mut self) {
         self.phase = None;
-        self.stages.restart(self.latency);
+        self.pipeline.restart(self.latency);
         self.link.restart();
+        self.is_start_due = self.has_store;
         self.clear();
     }
 
     /// Cleans one block of any length, one slice for each channel; a channel that it lacks is silent. `output`
     /// is called with consecutive parts of the result, which lags by [`latency_frames`](Self::latency_frames).
-    pub fn process(&mut self, input: &[impl AsRef<[f32]>], mut output: impl FnMut(Chunk<'_>)) {
-        let frames = input.iter().map(|channel| channel.as_ref().len()).min().unwrap_or(0);
-        let (timing, mut done) = (self.latency.timing(self.layout.sample_rate()), 0);
-        while done < frames {
-            let range = done..frames.min(done + timing.hop - self.framing.filled);
-            let place = self.framing.push(input, range.clone());
-            done = range.end;
-            self.work(place.end);
-            for channel in 0..self.layout.channels() {
-                let [dry, bleed, own, remix] =
-                    self.output.several_mut(PARTS * channel).map(|row| &mut row[place.clone()]);
-                dry.copy_from_slice(&self.framing.input(channel, timing.delay)[place.clone()]);
-                bleed.copy_from_slice(&self.overlap[channel][place.clone()]);
-                own.iter_mut().zip(dry.iter().zip(&*bleed)).for_each(|(own, (dry, bleed))| *own = dry - bleed);
-                self.remix.write(dry, bleed, remix);
-            }
-            self.remix.advance(range.len());
-            output(Chunk { stream: self, range, place });
-            if self.framing.filled == timing.hop {
-                self.finish_hop(timing);
-                self.work(0);
-            }
+    pub fn process(&mut self, input: &[impl AsRef<[f32]>], mut output: impl FnMut(BleedChunk<'_>)) {
+        if self.link.is_outdated() {
+            // The audio goes on, and only the learning starts again.
+            without_denormals(|| self.work(self.timing().hop));
+            self.link.restart();
+            self.is_start_due = true;
+        }
+        if std::mem::take(&mut self.is_start_due) {
+            self.link.fetch_start();
+        }
+        self.process_block(input, |stream, range, in_hop| {
+            stream.mix(in_hop.clone());
+            output(BleedChunk { stream, range, in_hop });
+        });
+    }
+
+    fn mix(&mut self, in_hop: Range<usize>) {
+        let delay = self.timing().delay;
+        for channel in 0..self.layout.channels() {
+            let [dry, bleed, own, remix] = self.output.several_mut(PARTS * channel).map(|row| &mut row[in_hop.clone()]);
+            dry.copy_from_slice(&self.pipeline.framing.input(channel, delay)[in_hop.clone()]);
+            bleed.copy_from_slice(&self.pipeline.overlap.output(0, channel)[in_hop.clone()]);
+            own.iter_mut().zip(dry.iter().zip(&*bleed)).for_each(|(own, (dry, bleed))| *own = dry - bleed);
+            remix.fill(0.0);
+            self.gains.add(0, dry, remix);
+            self.gains.add(1, bleed, remix);
+        }
+        self.gains.advance(in_hop.len());
+    }
+
+    /// Works until that share of a phase is done, and says whether all is.
+    fn work_on(&mut self, phase: Phase, share: f32) -> bool {
+        let Self { steps, pipeline, link, .. } = self;
+        self.phase == Some(phase) && steps[phase as usize].run(share, |step, index| step(pipeline, link, index))
+    }
+}
+
+impl HopProcessor for Stream {
+    fn timing(&self) -> Timing {
+        self.latency.timing(self.layout.sample_rate())
+    }
+
+    fn framing_mut(&mut self) -> &mut Framing {
+        &mut self.pipeline.framing
+    }
+
+    fn work(&mut self, filled: usize) {
+        if self.work_on(Phase::Frame, self.timing().share_due(filled)) {
+            self.phase = Some(Phase::Preparing);
+        }
+        if self.work_on(Phase::Preparing, self.timing().idle_share_due(filled)) {
+            self.steps.iter_mut().for_each(Steps::learn);
+            self.phase = None;
         }
     }
 
-    fn finish_hop(&mut self, Timing { hop, delay, .. }: Timing) {
+    fn finish_hop(&mut self) {
+        let hop = self.timing().hop;
         for (track, channels) in self.layout.tracks().iter().enumerate() {
             let loudest = |part: usize| {
                 channels.clone().map(|channel| peak(&self.output[PARTS * channel + part][..hop])).fold(0.0, f32::max)
@@ -205,53 +240,12 @@ impl Stream {
                 hop as f32 / self.layout.sample_rate() as f32,
             );
         }
-        for channel in 0..self.layout.channels() {
-            let overlap = &mut self.overlap[channel][..delay];
-            overlap.copy_within(hop.., 0);
-            overlap[delay - hop..].fill(0.0);
-        }
-        self.framing.advance();
+        self.pipeline.overlap.advance(hop);
+        self.pipeline.framing.advance();
         self.steps.iter_mut().for_each(Steps::begin);
+        self.pipeline.plan_frame(&mut self.steps[Phase::Frame as usize]);
+        Pipeline::plan_preparation(&mut self.steps[Phase::Preparing as usize]);
         self.phase = Some(Phase::Frame);
-    }
-
-    /// Does the work that is due once so many samples of the hop have come.
-    fn work(&mut self, filled: usize) {
-        let timing = self.latency.timing(self.layout.sample_rate());
-        if self.phase == Some(Phase::Frame) && self.work_on_frame(timing.share_due(filled)) {
-            self.phase = Some(Phase::Preparing);
-        }
-        if self.phase == Some(Phase::Preparing) {
-            let steps = &mut self.steps[Phase::Preparing as usize];
-            steps.allow(timing.idle_share_due(filled));
-            without_denormals(|| self.stages.prepare_next(&mut self.link, steps));
-            if steps.is_finished() {
-                self.steps.iter_mut().for_each(Steps::learn);
-                self.phase = None;
-            }
-        }
-    }
-
-    /// Works until that share of the frame is done, and says whether all is.
-    fn work_on_frame(&mut self, share: f32) -> bool {
-        let (windows, steps) = (&self.windows[self.latency as usize], &mut self.steps[Phase::Frame as usize]);
-        steps.allow(share);
-        without_denormals(|| {
-            for channel in 0..self.layout.channels() {
-                steps.run(|| {
-                    self.transform.analyse(windows, self.framing.history(channel), self.stages.input_mut(), channel)
-                });
-            }
-            let bleed = self.stages.find_bleed(&self.link, steps);
-            for channel in 0..self.layout.channels() {
-                steps.run(|| {
-                    self.transform.synthesise(windows, bleed, channel, &mut self.synthesised);
-                    let overlap = &mut self.overlap[channel][..windows.product.len()];
-                    overlap.iter_mut().zip(&self.synthesised).for_each(|(sum, sample)| *sum += playable(*sample));
-                });
-            }
-        });
-        steps.is_finished()
     }
 }
 

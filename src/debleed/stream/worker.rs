@@ -4,7 +4,8 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::Monitor;
-use super::learner::{LAGS, Learner, ROUND_FRAMES};
+use super::learned::{Learned, Store};
+use super::learner::{Learner, ROUND_FRAMES};
 use crate::debleed::Layout;
 use crate::debleed::canceller::Taps;
 use crate::debleed::frame::Frame;
@@ -31,8 +32,15 @@ struct Stamp {
 #[derive(Clone)]
 struct Model {
     stamp: Stamp,
-    crosstalk: Crosstalk,
-    taps: Taps,
+    learned: Learned,
+}
+
+/// What the worker is told with each frame.
+#[derive(Clone, Copy)]
+struct Note {
+    /// A frame with the number 0 holds nothing, and only starts its epoch.
+    stamp: Stamp,
+    pace: Pace,
 }
 
 /// Frames go round between the two threads, so that neither allocates them.
@@ -41,10 +49,12 @@ pub(super) struct Link {
     stamp: Stamp,
     /// The end of the last round that the worker was sent.
     awaited: Option<Stamp>,
-    filled: rtrb::Producer<(Stamp, Frame)>,
+    filled: rtrb::Producer<(Note, Frame)>,
     spare: rtrb::Consumer<Frame>,
     models: triple_buffer::Output<Model>,
     blank: Model,
+    /// Where each epoch starts from, and the revision that this one did.
+    store: Option<(Store, u64)>,
     monitor: Monitor,
     /// Last, so that the rings are dropped first, which tells the worker to stop.
     worker: Joined,
@@ -62,22 +72,17 @@ impl Drop for Joined {
 }
 
 impl Link {
-    pub(super) fn new(layout: &Layout, pace: Pace) -> Result<Self, Error> {
+    pub(super) fn new(layout: &Layout, pace: Pace, store: Option<Store>) -> Result<Self, Error> {
         let tracks = layout.tracks().len();
-        let blank = Model {
-            stamp: Stamp::default(),
-            crosstalk: Crosstalk::before_listening(layout),
-            taps: Taps::new(layout, LAGS),
-        };
+        let blank = Model { stamp: Stamp::default(), learned: Learned::nothing(layout) };
         let (filled, inlet) = rtrb::RingBuffer::new(BACKLOG_FRAMES);
         let (mut returns, spare) = rtrb::RingBuffer::new(BACKLOG_FRAMES);
         (0..BACKLOG_FRAMES).for_each(|_| drop(returns.push(Frame::new(layout))));
         let (outlet, models) = triple_buffer::triple_buffer(&blank);
-        let layout = layout.clone();
+        let (layout, shared) = (layout.clone(), store.clone());
         let thread = std::thread::Builder::new().name("unbraid debleed".into());
-        let worker = thread.spawn(move || without_denormals(|| run(&layout, inlet, returns, outlet)));
-        let worker =
-            Joined(Some(worker.map_err(|error| Error::Invalid(format!("a thread could not be started: {error}")))?));
+        let worker = thread.spawn(move || without_denormals(|| run(&layout, shared, inlet, returns, outlet)));
+        let worker = Joined(Some(worker.map_err(|error| Error::NoThread(error.to_string()))?));
         Ok(Self {
             pace,
             stamp: Stamp::default(),
@@ -86,6 +91,7 @@ impl Link {
             spare,
             models,
             blank,
+            store: store.map(|store| (store, 0)),
             monitor: Monitor::new(tracks),
             worker,
         })
@@ -99,11 +105,28 @@ impl Link {
         let model = Some(self.models.output_buffer())
             .filter(|model| model.stamp.epoch == self.stamp.epoch)
             .unwrap_or(&self.blank);
-        (&model.crosstalk, &model.taps)
+        (&model.learned.crosstalk, &model.learned.taps)
     }
 
     pub(super) fn restart(&mut self) {
         (self.stamp, self.awaited) = (Stamp { epoch: self.stamp.epoch + 1, frames: 0 }, None);
+        if let Some((store, revision)) = &mut self.store {
+            *revision = store.revision();
+        }
+    }
+
+    /// Whether the store has been given other contents since the last restart.
+    pub(super) fn is_outdated(&self) -> bool {
+        self.store.as_ref().is_some_and(|(store, revision)| store.revision() != *revision)
+    }
+
+    /// Asks for the model that this epoch starts from. Offline, it waits for it.
+    pub(super) fn fetch_start(&mut self) {
+        self.wait_until(|link| !link.spare.is_empty());
+        if let Ok(frame) = self.spare.pop() {
+            let _ = self.filled.push((Note { stamp: self.stamp, pace: self.pace }, frame));
+            self.wait_until(|link| link.models.read().stamp >= link.stamp);
+        }
     }
 
     /// Sends a frame to the worker, and takes a result that is due.
@@ -114,7 +137,7 @@ impl Link {
         if let Ok(mut copy) = self.spare.pop() {
             copy.copy_from(frame);
             // The ring has room for every frame that there is.
-            let _ = self.filled.push((self.stamp, copy));
+            let _ = self.filled.push((Note { stamp: self.stamp, pace: self.pace }, copy));
             if self.stamp.frames.is_multiple_of(ROUND_FRAMES) {
                 self.awaited = Some(self.stamp);
                 self.wake_worker();
@@ -143,26 +166,39 @@ impl Link {
 
 fn run(
     layout: &Layout,
-    mut inlet: rtrb::Consumer<(Stamp, Frame)>,
+    store: Option<Store>,
+    mut inlet: rtrb::Consumer<(Note, Frame)>,
     mut returns: rtrb::Producer<Frame>,
     mut outlet: triple_buffer::Input<Model>,
 ) {
-    let (mut epoch, mut learner) = (0, Learner::new(layout));
+    let (mut epoch, mut revision, mut learner) = (0, 0, Learner::new(layout, None));
     while !inlet.is_abandoned() {
-        let Ok((stamp, frame)) = inlet.pop() else {
+        let Ok((Note { stamp, pace }, mut frame)) = inlet.pop() else {
             std::thread::park_timeout(POLL);
             continue;
         };
-        if stamp.epoch != epoch {
-            (epoch, learner) = (stamp.epoch, Learner::new(layout));
+        let is_start = std::mem::replace(&mut epoch, stamp.epoch) != stamp.epoch;
+        if is_start {
+            let bytes;
+            (bytes, revision) = store.as_ref().map(Store::read).unwrap_or_default();
+            learner = Learner::new(layout, Learned::from_bytes(&bytes, layout));
         }
-        let _ = returns.push(learner.take(frame));
-        if stamp.frames.is_multiple_of(ROUND_FRAMES) {
-            let (crosstalk, taps) = learner.round();
+        if stamp.frames > 0 {
+            frame = learner.take(frame);
+        }
+        let _ = returns.push(frame);
+        let is_due = stamp.frames > 0 && stamp.frames.is_multiple_of(ROUND_FRAMES);
+        let has_learned = is_due && learner.round();
+        if is_start || is_due {
             let model = outlet.input_buffer_mut();
-            (model.stamp, model.crosstalk) = (stamp, crosstalk.clone());
-            model.taps.copy_from(taps);
+            model.stamp = stamp;
+            model.learned.crosstalk.clone_from(&learner.learned.crosstalk);
+            model.learned.taps.copy_from(&learner.learned.taps);
             outlet.publish();
+        }
+        // What a bounce learns is not kept, so that the next bounce gives the same bytes.
+        if let Some(store) = store.as_ref().filter(|_| has_learned && pace == Pace::Live) {
+            store.update(revision, learner.learned.to_bytes(layout));
         }
     }
 }

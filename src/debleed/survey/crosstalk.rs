@@ -14,7 +14,8 @@ const LEAST_ASSUMED_MARGIN_DB: f32 = 16.0;
 const SUSTAINED_RANGE_DB: f32 = 12.0;
 
 /// What one track hears of another's source. All are ratios of power, and zero where nothing is to be removed.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
 pub(in crate::debleed) struct Pair {
     /// This track over the other, while only the other's source sounds.
     pub(in crate::debleed) leak: [f32; BANDS],
@@ -28,7 +29,8 @@ pub(in crate::debleed) struct Pair {
     pub(super) is_measured: bool,
 }
 
-#[derive(Clone)]
+/// Projects store it under these names, so a new field needs a default.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(in crate::debleed) struct Crosstalk {
     pub(in crate::debleed) roles: Vec<Role>,
     /// From 0 for a track that falls quiet, as talk and drums do, to 1 for one that never does.
@@ -42,12 +44,21 @@ impl Crosstalk {
         Self { roles: vec![Role::Isolated; tracks], sustained: vec![0.0; tracks], pairs }
     }
 
-    pub(in crate::debleed) fn before_listening(layout: &Layout) -> Self {
+    pub(in crate::debleed) fn initial(layout: &Layout) -> Self {
         let mut crosstalk = Self::unheard(layout.tracks().len());
         if let Some(soundcheck) = &layout.soundcheck {
             soundcheck.correct(&mut crosstalk, false);
         }
         crosstalk
+    }
+
+    /// Whether it is about so many tracks, and holds only possible values.
+    pub(in crate::debleed) fn is_sound(&self, tracks: usize) -> bool {
+        let ratios = self.pairs.iter().flat_map(|pair| pair.leak.iter().chain(&pair.threshold).chain([&pair.bleed]));
+        [self.roles.len(), self.sustained.len(), self.pairs.len()] == [tracks, tracks, tracks * tracks]
+            && self.roles.iter().all(|&role| !matches!(role, Role::SharesSource(other) if other >= tracks))
+            && self.sustained.iter().all(|share| (0.0..=1.0).contains(share))
+            && ratios.into_iter().all(|ratio| (0.0..1e20).contains(ratio))
     }
 
     pub(super) fn pair_mut(&mut self, track: usize, other: usize) -> &mut Pair {
@@ -59,7 +70,7 @@ impl Crosstalk {
         &self.pairs[track * self.roles.len() + other]
     }
 
-    pub(in crate::debleed) fn hears_any(&self, track: usize) -> bool {
+    pub(in crate::debleed) fn has_bleed(&self, track: usize) -> bool {
         (0..self.roles.len()).any(|other| self.pair(track, other).bleed > 0.0)
     }
 
@@ -75,9 +86,9 @@ impl Crosstalk {
                 ((SUSTAINED_RANGE_DB - cells[track].range_db(0.15..0.95)) / 4.0).clamp(0.0, 1.0);
             crosstalk.roles[track] = match relations.iter().position(|&relation| relation == Relation::SameSource) {
                 _ if cells[track].mean_power() <= SILENCE => Role::Silent,
-                _ if !leaks.has_source[track] && crosstalk.hears_any(track) => Role::Distant,
+                _ if !leaks.has_source[track] && crosstalk.has_bleed(track) => Role::Distant,
                 Some(twin) => Role::SharesSource(twin),
-                None if crosstalk.hears_any(track) => Role::Close,
+                None if crosstalk.has_bleed(track) => Role::Close,
                 None => Role::Isolated,
             };
         }

@@ -35,6 +35,8 @@ pub(super) struct Surveyor {
     levels: Levels,
     arrivals: Arrivals,
     crosstalk: Crosstalk,
+    /// Whether `crosstalk` began as that of an earlier run.
+    is_resumed: bool,
 }
 
 impl Surveyor {
@@ -44,8 +46,14 @@ impl Surveyor {
             scope,
             levels: Levels::new(layout, scope, hop_seconds),
             arrivals: Arrivals::new(layout, hop_seconds),
-            crosstalk: Crosstalk::before_listening(layout),
+            crosstalk: Crosstalk::initial(layout),
+            is_resumed: false,
         }
+    }
+
+    /// Keeps what an earlier run found, until this one has settled and has heard those sources too.
+    pub(super) fn resume(&mut self, crosstalk: &Crosstalk) {
+        (self.crosstalk, self.is_resumed) = (crosstalk.clone(), true);
     }
 
     pub(super) fn push(&mut self, spectra: &Rows) {
@@ -68,12 +76,15 @@ impl Surveyor {
         self.arrivals.look();
         let cells = self.levels.table();
         let is_settled = self.scope == Scope::Whole || self.levels.seconds() > SETTLING_SECONDS;
+        if self.is_resumed && !is_settled {
+            return &self.crosstalk;
+        }
         let mut relations = relations::relations(&cells, &self.arrivals);
         if is_settled {
             relations::find_followers(&cells, &self.arrivals, self.scope, &mut relations);
         }
         let mut crosstalk = Crosstalk::find(&cells, &relations, self.scope);
-        if self.levels.has_forgotten() {
+        if self.is_resumed || self.levels.has_forgotten() {
             crosstalk.keep_silent_sources(&self.crosstalk);
         }
         if let Some(soundcheck) = &self.soundcheck {

@@ -18,6 +18,8 @@ struct About {
     tuned: bool,
     #[serde(default, skip_serializing_if = "is_zero")]
     prior_amount: f32,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    cleaner_amount: f32,
     sources: Vec<AboutSource>,
 }
 
@@ -37,6 +39,8 @@ struct AboutSource {
     has_voice: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     has_prior: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_reverb: bool,
 }
 
 fn is_zero(value: &f32) -> bool {

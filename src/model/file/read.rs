@@ -21,6 +21,7 @@ use crate::{Error, MAX_CHANNELS, MAX_SOURCES, MIN_SOURCES, SAMPLE_RATES};
 
 type Sizes = RangeInclusive<usize>;
 
+/// Far above anything that learning gives, and small enough that products of several stay finite.
 const LARGEST_VALUE: f32 = 1e6;
 const NON_NEGATIVE: RangeInclusive<f32> = 0.0..=LARGEST_VALUE;
 const SIGNED: RangeInclusive<f32> = -LARGEST_VALUE..=LARGEST_VALUE;
@@ -80,6 +81,7 @@ pub(super) fn model(bytes: &[u8]) -> Result<PresetModel, Error> {
         return Err(Error::SourceCount(count));
     }
     require((0.0..=1.0).contains(&about.prior_amount), "it uses an impossible amount of the prior")?;
+    require((0.0..=1.0).contains(&about.cleaner_amount), "it uses an impossible amount of the voice cleaner")?;
     require(WINDOW_MS.contains(&about.window_ms), "its window has an impossible length")?;
 
     let band_limits = bands::count_at(*SAMPLE_RATES.start())..=bands::count_at(*SAMPLE_RATES.end());
@@ -105,6 +107,7 @@ pub(super) fn model(bytes: &[u8]) -> Result<PresetModel, Error> {
         network: Arc::new(Network::from_parts(parts)),
         tuned: about.tuned,
         prior_amount: about.prior_amount,
+        cleaner_amount: about.cleaner_amount,
     })
 }
 
@@ -159,6 +162,7 @@ fn source(tensors: &Tensors, index: usize, about: &AboutSource) -> Result<Source
             .transpose()?,
         voice: about.has_voice.then(|| voice(tensors, index)).transpose()?,
         has_prior: about.has_prior,
+        is_reverb: about.is_reverb && about.kind == SourceKind::Empty,
         anchored: about.anchored,
         example: about.example_rate.map(example).transpose()?,
         ..Source::new(&about.name, about.kind).map_err(damaged)?

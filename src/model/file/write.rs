@@ -79,6 +79,7 @@ fn about(model: &PresetModel) -> About {
             .map(|spatial| spatial.step_hz),
         has_voice: source.is_voice(),
         has_prior: source.has_prior,
+        is_reverb: source.is_reverb,
         anchored: source.anchored,
         example_rate: source.example.as_ref().map(|example| example.sample_rate),
     });
@@ -86,6 +87,7 @@ fn about(model: &PresetModel) -> About {
         window_ms: model.window_ms,
         tuned: model.tuned,
         prior_amount: model.prior_amount,
+        cleaner_amount: model.cleaner_amount,
         sources: sources.collect(),
     }
 }

@@ -1,32 +1,30 @@
-//! The papers' methods, a frame at a time and from past frames only.
-//!
-//! Each fits the untuned bases to the frame by the rules in [`crate::factorise::rules`], and gives
-//! every source a magnitude in each band. Nothing here allocates after construction.
+//! Runs the [papers' streaming methods](crate::papers::streaming) on the untuned bases, as the weights step.
 
-mod bins;
-mod cmf;
-mod convolutive;
-mod frame;
-mod magnitude;
-mod phase_memory;
-mod phased;
 #[cfg(test)]
 mod tests;
 
 use super::analysis::{Analysis, Bands};
-use super::playable::Playable;
+use super::prepared::PreparedModel;
 use super::weights::Weights;
 use crate::model::MAX_BASES;
+use crate::papers::streaming::{Convolutive, Dictionary, FittedFrame, Magnitudes, Phased};
 use crate::signal::bands;
 use crate::signal::kernels::raise;
 use crate::signal::rows::Rows;
 use crate::signal::transform::WindowSize;
 use crate::{MAX_SOURCES, Method, Settings};
-use convolutive::Convolutive;
-pub(crate) use convolutive::LAG_SECONDS;
-use frame::FittedFrame;
-use magnitude::Magnitudes;
-use phased::Phased;
+
+fn dictionary<'a>(model: &'a PreparedModel, settings: &Settings) -> Dictionary<'a> {
+    Dictionary {
+        spectra: &model.spectra,
+        lags: &model.lags[..],
+        assignments: &model.unrolled.assignments,
+        ranges: &model.unrolled.ranges,
+        bands: model.bands(),
+        band_map: &model.short_bands,
+        window: &model.windows(WindowSize::Short, settings.latency).analysis,
+    }
+}
 
 pub(crate) struct Methods {
     sample_rate: u32,
@@ -66,8 +64,8 @@ impl Methods {
         self.last.1 = [0; 3];
     }
 
-    fn begin(&mut self, model: &Playable, method: Method, magnitudes: &[f32]) {
-        let shape @ [bases, sources, bands] = model.unrolled.shape();
+    fn begin(&mut self, model: &Dictionary, method: Method, magnitudes: &[f32]) {
+        let shape @ [bases, sources, bands] = [model.spectra.count(), model.ranges.len(), model.bands];
         if self.last != (method, shape) {
             self.last = (method, shape);
             self.fit.data.reshape(1, bands);
@@ -81,7 +79,14 @@ impl Methods {
     }
 
     /// The weights stage, by the method that the settings name.
-    pub(crate) fn run(&mut self, model: &Playable, settings: &Settings, analysis: &Analysis, weights: &mut Weights) {
+    pub(crate) fn run(
+        &mut self,
+        model: &PreparedModel,
+        settings: &Settings,
+        analysis: &Analysis,
+        weights: &mut Weights,
+    ) {
+        let model = &dictionary(model, settings);
         self.begin(model, settings.method, &analysis.bands.magnitudes[0]);
         let hop = settings.latency.timing(self.sample_rate).hop;
         let Self { fit, magnitudes, .. } = self;
@@ -102,7 +107,8 @@ impl Methods {
 
     /// SIRMAX (King, 4.44 to 4.46): the gain that turns each band of the input into its model. The
     /// masks then share out the model, so that the strength acts here too.
-    pub(crate) fn model_over_input(&mut self, model: &Playable, settings: &Settings, bands: &Bands) -> &[f32] {
+    pub(crate) fn model_over_input(&mut self, model: &PreparedModel, settings: &Settings, bands: &Bands) -> &[f32] {
+        let model = &dictionary(model, settings);
         if settings.method == Method::Auto {
             // Tuned bases no longer model a spectrum, so the untuned ones stand in.
             self.begin(model, Method::Auto, &bands.magnitudes[0]);
@@ -111,10 +117,10 @@ impl Methods {
         if settings.method == Method::Nmf {
             raise(self.fit.sources.flat_mut(), settings.exponent.recip());
         }
-        for (band, gain) in self.gains[..model.bands()].iter_mut().enumerate() {
+        for (band, gain) in self.gains[..model.bands].iter_mut().enumerate() {
             *gain = Some(self.fit.total(band) / self.fit.data[0][band]).filter(|gain| gain.is_finite()).unwrap_or(0.0);
         }
-        &self.gains[..model.bands()]
+        &self.gains[..model.bands]
     }
 
     /// Turns each source's image from the mixture's phases to its own, if it has any.

@@ -2,19 +2,19 @@
 
 use std::f64::consts::TAU;
 
-use super::model::{PlayablePrior, Target};
+use super::model::{PreparedPrior, Target};
 use crate::model::MAX_BASES;
+use crate::neural::{CELLS, PATCHES};
 use crate::prior::CUE_ROWS;
-use crate::prior::cells::{self, BANDS, CELLS, FINE_BANDS, PATCHES};
+use crate::prior::cells::{self, BANDS, FINE_BANDS};
 use crate::separator::analysis::{Analysis, Bands};
 use crate::separator::masks::Masks;
 use crate::separator::memory::Memory;
-use crate::separator::playable::Playable;
+use crate::separator::prepared::PreparedModel;
 use crate::separator::weights::Weights;
 use crate::signal::TINY;
 use crate::signal::rows::{Rows, padded};
 use crate::signal::simd::{LaneSource, Lanes, Simd, dispatch};
-use crate::signal::steps::Steps;
 use crate::signal::transform::WindowSize;
 use crate::{Format, Latency, MAX_SOURCES};
 
@@ -28,6 +28,7 @@ const SHARES: usize = 8;
 const CONTRAST: usize = 12;
 const CONDITIONS: usize = 13;
 
+/// The running level spans a few syllables, so that a cue tells loud from soft within a phrase.
 const LEVEL_SECONDS: f32 = 1.0;
 
 /// How fast a cell's floor follows it down, and up.
@@ -111,32 +112,39 @@ impl Cues {
         self.memory.reshape(shape);
     }
 
-    /// Takes one step, and sets the cues that all targets share.
-    pub(crate) fn hear(
+    /// The bands, the quick weights, the levels and the phases.
+    pub(crate) const STEPS: usize = Weights::STEPS + 3;
+
+    /// One of the [`STEPS`](Self::STEPS) that set the cues which all targets share.
+    pub(crate) fn measure(
         &mut self,
-        model: &Playable,
-        prior: &PlayablePrior,
+        model: &PreparedModel,
+        prior: &PreparedPrior,
         analysis: &Analysis,
         latency: Latency,
-        steps: &mut Steps,
+        step: usize,
     ) {
-        let seconds = (frames_a_step(latency) * latency.timing(self.sample_rate).hop) as f32 / self.sample_rate as f32;
-        steps.run(|| {
-            if self.shape != prior.quick.shape() {
-                self.reshape(prior.quick.shape());
+        const LEVELS: usize = Weights::STEPS + 1;
+        match step {
+            0 => {
+                if self.shape != prior.quick.shape() {
+                    self.reshape(prior.quick.shape());
+                }
+                let bands = self.shape[2];
+                self.bands.magnitudes[0][..bands].copy_from_slice(&analysis.bands.magnitudes[0][..bands]);
+                self.bands.measure();
             }
-            let bands = self.shape[2];
-            self.bands.magnitudes[0][..bands].copy_from_slice(&analysis.bands.magnitudes[0][..bands]);
-            self.bands.measure();
-        });
-        self.weights.run(&prior.quick, &self.bands, self.memory.past(), steps, |_, _| {});
-        steps.run(|| {
-            self.quick.run_plain(&self.bands, &self.weights);
-            self.memory.remember(&self.bands, &self.weights.values, &self.quick.values, seconds);
-            self.steps = self.steps.saturating_add(1);
-            self.measure_levels(seconds);
-        });
-        steps.run(|| self.measure_phases(prior, analysis, latency, model.windows(WindowSize::Short, latency).centre()));
+            1..LEVELS => self.weights.step(&prior.quick, &self.bands, self.memory.past(), step - 1),
+            LEVELS => {
+                let samples = frames_a_step(latency) * latency.timing(self.sample_rate).hop;
+                let seconds = samples as f32 / self.sample_rate as f32;
+                self.quick.run_plain(&self.bands, &self.weights);
+                self.memory.remember(&self.bands, &self.weights.values, &self.quick.values, seconds);
+                self.steps = self.steps.saturating_add(1);
+                self.measure_levels(seconds);
+            }
+            _ => self.measure_phases(prior, analysis, latency, model.windows(WindowSize::Short, latency).centre()),
+        }
     }
 
     fn measure_levels(&mut self, seconds: f32) {
@@ -165,7 +173,7 @@ impl Cues {
     }
 
     /// `centre` is the sample of the analysis window that phases are told from.
-    fn measure_phases(&mut self, prior: &PlayablePrior, analysis: &Analysis, latency: Latency, centre: usize) {
+    fn measure_phases(&mut self, prior: &PreparedPrior, analysis: &Analysis, latency: Latency, centre: usize) {
         let (spectra, width) = (&analysis.spectra(WindowSize::Short).rows, self.products.width());
         let cycles = centre as f64 * WindowSize::Short.bin_hz(self.sample_rate) / f64::from(self.sample_rate);
         let (centre_sine, centre_cosine) = (TAU * cycles).sin_cos();
@@ -213,7 +221,7 @@ impl Cues {
     }
 
     /// Sets the cues about one target. `masks` are the tuned ones.
-    pub(crate) fn aim(&mut self, prior: &PlayablePrior, target: &Target, masks: &Rows, latency: Latency) {
+    pub(crate) fn aim(&mut self, prior: &PreparedPrior, target: &Target, masks: &Rows, latency: Latency) {
         for (index, shares) in [&self.quick.values[target.source], &masks[target.source]].into_iter().enumerate() {
             let counts = f32::from(index == 0 || prior.is_tuned);
             let (odds, row) = (&mut self.odds[index], SHARES + 2 * index);

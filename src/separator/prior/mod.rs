@@ -1,22 +1,22 @@
-//! The prior stage: the network corrects each voice's mask.
+//! The prior: the network corrects each voice's mask.
 
 pub(crate) mod cues;
 pub(crate) mod model;
 
 use super::analysis::Analysis;
-use super::playable::Playable;
+use super::prepared::PreparedModel;
+use crate::neural::CELLS;
+use crate::neural::layers::sigmoid;
+use crate::neural::network::{self, Scratch, State};
 use crate::prior::OUTPUT_ROWS;
-use crate::prior::cells::{self, BANDS, CELLS};
-use crate::prior::layers::sigmoid;
-use crate::prior::network::{Scratch, State};
+use crate::prior::cells::{self, BANDS};
 use crate::signal::kernels::dot;
 use crate::signal::rows::{Rows, padded};
 use crate::signal::simd::{LaneSource, dispatch};
-use crate::signal::steps::Steps;
 use crate::signal::{TINY, bands};
 use crate::{Format, Latency, MAX_SOURCES};
 use cues::{Cues, frames_a_step, log_odds};
-use model::PlayablePrior;
+use model::PreparedPrior;
 
 /// The bands from 5.5 to 8 kHz, which all higher ones follow.
 const TOP_BANDS: std::ops::Range<usize> = 300..BANDS;
@@ -24,7 +24,7 @@ const TOP_BANDS: std::ops::Range<usize> = 300..BANDS;
 /// How much a higher band still goes by its own mask.
 const OWN_SAY: f32 = 0.7;
 
-/// The scale of the offset, as in `prior/loss.py`.
+/// The scale of the offset, as in `training/prior/loss.py`.
 const OFFSET: f32 = 2.0;
 
 /// What is kept for one voice from step to step.
@@ -89,48 +89,49 @@ impl Prior {
         }
     }
 
-    /// Corrects the masks, but for the `moved` share of each band.
-    pub(super) fn run(
-        &mut self,
-        model: &Playable,
-        analysis: &Analysis,
-        latency: Latency,
-        moved: &[f32],
-        masks: &mut Rows,
-        steps: &mut Steps,
-    ) {
-        let Some(prior) = &model.prior else { return steps.run(|| self.clear()) };
-        steps.run(|| {
-            if std::mem::replace(&mut self.targets, (prior.targets[0].source, prior.targets.len())) != self.targets {
-                self.clear();
-            }
-            self.waited = Some(self.waited.map_or(0, |waited| (waited + 1) % frames_a_step(latency)));
-        });
-        if self.waited == Some(0) {
-            self.cues.hear(model, prior, analysis, latency, steps);
-            for (target, followed) in prior.targets.iter().zip(&mut self.followed) {
-                steps.run(|| self.cues.aim(prior, target, masks, latency));
-                prior.network.step(
-                    self.cues.values.flat(),
-                    &mut followed.state,
-                    &mut self.scratch,
-                    self.outputs.flat_mut(),
-                    steps,
-                );
-                steps.run(|| followed.take(&self.outputs, &mut self.cues));
-            }
+    /// For each target: its cues, the network, and taking its outputs.
+    pub(super) const TARGET_STEPS: usize = network::STEPS + 2;
+
+    pub(super) fn begin(&mut self, model: &PreparedModel, latency: Latency) {
+        let Some(prior) = &model.prior else { return self.clear() };
+        if std::mem::replace(&mut self.targets, (prior.targets[0].source, prior.targets.len())) != self.targets {
+            self.clear();
         }
-        steps.run(|| self.correct(model, prior, analysis, moved, masks));
+        self.waited = Some(self.waited.map_or(0, |waited| (waited + 1) % frames_a_step(latency)));
     }
 
-    fn correct(
-        &mut self,
-        model: &Playable,
-        prior: &PlayablePrior,
-        analysis: &Analysis,
-        moved: &[f32],
-        masks: &mut Rows,
-    ) {
+    /// The model's prior, if the network runs in this frame.
+    fn due<'a>(&self, model: &'a PreparedModel) -> Option<&'a PreparedPrior> {
+        model.prior.as_deref().filter(|_| self.waited == Some(0))
+    }
+
+    pub(super) fn measure_cues(&mut self, model: &PreparedModel, analysis: &Analysis, latency: Latency, step: usize) {
+        if let Some(prior) = self.due(model) {
+            self.cues.measure(model, prior, analysis, latency, step);
+        }
+    }
+
+    /// `step` counts the [`TARGET_STEPS`](Self::TARGET_STEPS) of each target in turn.
+    pub(super) fn run_network(&mut self, model: &PreparedModel, latency: Latency, masks: &Rows, step: usize) {
+        let Some(prior) = self.due(model) else { return };
+        let (target, step) = (step / Self::TARGET_STEPS, step % Self::TARGET_STEPS);
+        let Self { cues, scratch, outputs, followed, .. } = self;
+        match step {
+            0 => cues.aim(prior, &prior.targets[target], masks, latency),
+            1..=network::STEPS => prior.network.step(
+                cues.values.flat(),
+                &mut followed[target].state,
+                scratch,
+                outputs.flat_mut(),
+                step - 1,
+            ),
+            _ => followed[target].take(outputs, cues),
+        }
+    }
+
+    /// Corrects the masks, but for the `moved` share of each band.
+    pub(super) fn correct(&mut self, model: &PreparedModel, analysis: &Analysis, moved: &[f32], masks: &mut Rows) {
+        let Some(prior) = &model.prior else { return };
         self.make_masks(prior, &analysis.bands.magnitudes[0][..model.bands()], masks);
         self.share_the_remainder(prior, masks);
         dispatch!(|simd| for source in 0..masks.count() {
@@ -145,7 +146,7 @@ impl Prior {
     }
 
     /// Sets the targets' masks, from their corrections and this frame's `tuned` masks.
-    fn make_masks(&mut self, prior: &PlayablePrior, magnitudes: &[f32], tuned: &Rows) {
+    fn make_masks(&mut self, prior: &PreparedPrior, magnitudes: &[f32], tuned: &Rows) {
         self.masks.reshape(tuned.count(), tuned.width());
         let seen = magnitudes.len().min(BANDS);
         for (target, Followed { correction, .. }) in prior.targets.iter().zip(&self.followed) {
@@ -161,7 +162,7 @@ impl Prior {
     }
 
     /// The other sources share what the targets leave as their `tuned` masks do.
-    fn share_the_remainder(&mut self, prior: &PlayablePrior, tuned: &Rows) {
+    fn share_the_remainder(&mut self, prior: &PreparedPrior, tuned: &Rows) {
         dispatch!(|simd| {
             for at in simd.steps(tuned.width()) {
                 let (mut taken, mut others) = (simd.splat(0.0), simd.splat(0.0));

@@ -4,8 +4,9 @@ use crate::SourceKind;
 use crate::factorise::sparse::scale_to_unit_length;
 use crate::model::PresetModel;
 use crate::model::network::Network;
+use crate::neural::{self, CELLS};
 use crate::prior;
-use crate::prior::cells::{self, BANDS, CELLS, FINE_BANDS};
+use crate::prior::cells::{self, BANDS, FINE_BANDS};
 use crate::separator::unrolled::Unrolled;
 use crate::signal::bands::BandMap;
 use crate::signal::rows::Rows;
@@ -23,8 +24,8 @@ pub(crate) struct Target {
 }
 
 #[derive(Debug)]
-pub(crate) struct PlayablePrior {
-    pub(super) network: &'static prior::network::Network,
+pub(crate) struct PreparedPrior {
+    pub(super) network: &'static neural::network::Network,
     /// Never empty.
     pub(crate) targets: Vec<Target>,
     /// The other sources that have bases.
@@ -37,7 +38,7 @@ pub(crate) struct PlayablePrior {
     pub(super) is_tuned: bool,
 }
 
-impl PlayablePrior {
+impl PreparedPrior {
     /// `None` if the preset does not use the prior.
     pub(crate) fn new(model: &PresetModel, sample_rate: u32, bands: usize) -> Option<Self> {
         let audible = audible(model);
@@ -63,11 +64,7 @@ impl PlayablePrior {
         };
         let has_noise = audible.iter().any(|&source| !model.sources[source].has_prior);
         Some(Self {
-            network: if has_noise {
-                prior::network::Network::in_noise()
-            } else {
-                prior::network::Network::between_voices()
-            },
+            network: if has_noise { prior::in_noise() } else { prior::between_voices() },
             others: audible.iter().copied().filter(|source| !voices.contains(source)).collect(),
             targets: voices.iter().copied().map(target).collect(),
             amount: model.prior_amount,
@@ -78,7 +75,7 @@ impl PlayablePrior {
     }
 }
 
-fn audible(model: &PresetModel) -> Vec<usize> {
+pub(crate) fn audible(model: &PresetModel) -> Vec<usize> {
     (0..model.sources.len()).filter(|&source| model.bases.iter().any(|basis| basis.shares[source] > 0.0)).collect()
 }
 

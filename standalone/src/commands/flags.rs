@@ -9,7 +9,7 @@ use unbraid_files::quantity::{PERCENT, Unit, parse_quantity};
 use unbraid_files::session::{Overrides, parse_gain_db, same_name};
 use unbraid_files::{Clip, Encoding};
 
-use crate::offline::linear_gain;
+use crate::offline::Denoise;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Separation")]
@@ -61,7 +61,7 @@ impl SettingsFlags {
 pub struct GainFlags {
     /// A source's gain in the remix, in dB; -inf mutes it. May be repeated
     #[arg(long = "gain", value_name = "NAME=DB", value_parser = parse_gain)]
-    gains: Vec<(String, f32)>,
+    pub gains: Vec<(String, f32)>,
 }
 
 impl GainFlags {
@@ -69,28 +69,46 @@ impl GainFlags {
         self.gains.is_empty()
     }
 
-    /// A gain in dB for each of `names`.
-    pub fn decibels(&self, names: &[String]) -> Result<[f32; MAX_SOURCES]> {
-        self.decibels_over(names, [0.0; MAX_SOURCES])
-    }
-
-    /// The same, where those that are not given stay as in `gains`.
-    pub fn decibels_over(&self, names: &[String], mut gains: [f32; MAX_SOURCES]) -> Result<[f32; MAX_SOURCES]> {
+    /// A gain in dB for each of `names`, where those that are not given stay as in `defaults`. With `denoise`, the noise
+    /// and the reverb have gains too.
+    pub fn with_denoise(
+        &self,
+        names: &[String],
+        mut defaults: [f32; MAX_SOURCES],
+        denoise: bool,
+    ) -> Result<([f32; MAX_SOURCES], Option<Denoise>)> {
+        let removed = Denoise::names(names).into_iter().filter(|_| denoise);
+        let (known, mut levels): (Vec<String>, _) =
+            (names.iter().cloned().chain(removed).collect(), Denoise::default());
         for (name, gain) in &self.gains {
-            let Some(index) = names.iter().position(|known| same_name(known, name)) else {
-                bail!(unbraid::Error::UnknownSource { name: name.clone(), known: names.to_vec() });
+            let Some(index) = known.iter().position(|known| same_name(known, name)) else {
+                bail!(unbraid::Error::UnknownSource { name: name.clone(), known });
             };
-            gains[index] = *gain;
+            *match index.checked_sub(names.len()) {
+                None => &mut defaults[index],
+                Some(0) => &mut levels.noise_db,
+                Some(_) => &mut levels.reverb_db,
+            } = *gain;
         }
-        Ok(gains)
-    }
-
-    pub fn linear(&self, names: &[String]) -> Result<[f32; MAX_SOURCES]> {
-        Ok(self.decibels(names)?.map(linear_gain))
+        Ok((defaults, denoise.then_some(levels)))
     }
 }
 
-fn parse_gain(text: &str) -> Result<(String, f32), String> {
+#[derive(clap::Args)]
+pub struct DenoiseFlag {
+    /// Take the noise out of the voices first, into a stem of its own. --gain noise=-12 keeps some of it, and
+    /// --gain reverb=-inf takes the reverb out too
+    #[arg(long)]
+    denoise: bool,
+}
+
+impl DenoiseFlag {
+    pub fn is_on(&self) -> bool {
+        self.denoise
+    }
+}
+
+pub fn parse_gain(text: &str) -> Result<(String, f32), String> {
     let (name, gain) = text.rsplit_once('=').ok_or("write NAME=DB, as in guest=-6")?;
     Ok((name.to_owned(), parse_gain_db(gain)?))
 }
@@ -110,6 +128,22 @@ impl TrackFlag {
     /// Reads `FILE` or `FILE@START-END`.
     pub fn clip(&self, text: &OsStr) -> Result<Clip> {
         Ok(Clip { track: self.number(), ..Clip::parse(text)? })
+    }
+
+    /// The same for several, of which a folder stands for the recordings in it.
+    pub fn clips(&self, texts: &[impl AsRef<OsStr>]) -> Result<Vec<Clip>> {
+        let lists = texts.iter().map(|text| Ok(self.clip(text.as_ref())?.listed()?));
+        Ok(lists.collect::<Result<Vec<_>>>()?.concat())
+    }
+}
+
+/// `--track` is meant for the videos among the inputs. With none, it stays, to be refused.
+pub fn spare_single_tracks<'a>(clips: impl Iterator<Item = &'a mut Clip>) {
+    let is_single =
+        |clip: &&mut Clip| clip.track.is_some() && Clip { track: Some(2), ..Clip::clone(clip) }.open().is_err();
+    let (singles, others): (Vec<_>, Vec<_>) = clips.partition(is_single);
+    if !others.is_empty() {
+        singles.into_iter().for_each(|clip| clip.track = None);
     }
 }
 

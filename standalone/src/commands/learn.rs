@@ -60,11 +60,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    if let Some(options) = args.blind.options(args.method.as_deref(), args.seed)? {
+    if let Some(request) = args.blind.request(args.method.as_deref(), args.seed)? {
         let [input] = &args.examples[..] else {
             bail!("--blind takes one FILE, in which all the sources sound");
         };
-        return blind::learn(&args.track.clip(input)?, &options, &args.save, args.plot.as_deref());
+        return blind::learn(&args.track.clip(input)?, request, &args.save, args.plot.as_deref());
     }
     if let Some(from) =
         args.from.as_ref().filter(|_| args.save.without_examples && args.examples.is_empty() && !args.rest)
@@ -136,9 +136,10 @@ fn group_by_name(arguments: &[OsString], track: &TrackFlag) -> Result<Vec<(Strin
             .with_context(|| format!("{}: write NAME=FILE, as in host=host.wav", argument.display()))?;
         // Most shells leave the `~` in `host=~/host.wav` alone.
         let clip = track.clip(expand_home(Path::new(file)).as_os_str())?;
+        let listed = clip.listed()?;
         match sources.iter_mut().find(|(known, _)| same_name(known, name)) {
-            Some((_, clips)) => clips.push(clip),
-            None => sources.push((name.to_owned(), vec![clip])),
+            Some((_, clips)) => clips.extend(listed),
+            None => sources.push((name.to_owned(), listed)),
         }
     }
     Ok(sources)

@@ -13,6 +13,7 @@ mod learn;
 #[cfg(feature = "live")]
 mod live;
 mod manual;
+mod mix;
 mod onsets;
 mod presets;
 mod render;
@@ -25,6 +26,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 const EXAMPLES: &str = "\
 Examples:
   unbraid demo
+  unbraid mix host.wav guest.wav phone.m4a -o episode.mp3
   unbraid learn host=host.wav guest=guest.wav -o show.unbraid
   unbraid separate interview.wav --preset show.unbraid -o stems
   unbraid debleed host.wav guest.wav -o clean
@@ -41,6 +43,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Mix(mix::Args),
     Learn(learn::Args),
     Separate(separate::Args),
     Debleed(debleed::Args),
@@ -62,6 +65,7 @@ enum Command {
 
 pub fn run() -> Result<()> {
     match Cli::parse_from(arguments::mended(std::env::args_os())).command {
+        Some(Command::Mix(args)) => mix::run(&args),
         Some(Command::Learn(args)) => learn::run(&args),
         Some(Command::Separate(args)) => separate::run(&args),
         Some(Command::Debleed(args)) => debleed::run(&args),

@@ -4,11 +4,12 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use unbraid::MAX_SOURCES;
 use unbraid_files::{Clip, NewFolder, find_preset, is_standard_stream, stem_file_names};
 
 use super::blind::{self, BlindFlags};
-use super::flags::{FormatFlag, GainFlags, SettingsFlags, TrackFlag};
-use crate::offline::{Job, Outputs, Script, protect_inputs, run_each, source_names};
+use super::flags::{DenoiseFlag, FormatFlag, GainFlags, SettingsFlags, TrackFlag};
+use crate::offline::{Denoise, Job, Outputs, Script, linear_gain, protect_inputs, run_each, source_names};
 use crate::terminal;
 
 /// Split audio files into one file for each source
@@ -22,7 +23,7 @@ use crate::terminal;
         .conflicts_with("blind")
 ))]
 pub struct Args {
-    /// Audio or video files; FILE@1:30-1:45 takes a region, and - is standard input
+    /// Audio or video files, or folders of them; FILE@1:30-1:45 takes a region, and - is standard input
     #[arg(value_name = "FILE", required = true, value_hint = clap::ValueHint::FilePath)]
     inputs: Vec<OsString>,
     #[command(flatten)]
@@ -38,10 +39,12 @@ pub struct Args {
     remix: Option<PathBuf>,
     #[command(flatten)]
     gains: GainFlags,
+    #[command(flatten)]
+    denoise: DenoiseFlag,
     /// Draw the spectrogram, coloured by source, and with --blind the fit; for several files, as DIR/<file>/FILE.png
     #[arg(long, value_name = "FILE.png")]
     plot: Option<PathBuf>,
-    /// Learn from the whole file first: who talks when, more of each voice, and the places. Slower, and better
+    /// Learn from the whole file first: who talks when, more of each voice, and their positions. Slower, and better
     #[arg(long, conflicts_with = "latency")]
     offline: bool,
     /// Write who talks when, as Audacity labels or, for FILE.rttm, as RTTM. It implies --offline
@@ -60,10 +63,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    if let Some(options) = args.blind.options(args.settings.method.as_deref(), args.seed)? {
-        let names = blind::source_names(&options);
-        let gains = args.gains.linear(&names)?;
-        return args.for_each_input(&names, |input, outputs| blind::separate(input, &options, &gains, outputs));
+    if let Some(mut request) = args.blind.request(args.settings.method.as_deref(), args.seed)? {
+        (request.gains, request.denoise) = args.gains(&blind::source_names(&request.options))?;
+        return args.for_each_input(&request.stem_names(), |input, outputs| request.separate(input, outputs));
     }
     let preset = find_preset(args.preset.as_deref().context("give --preset or --blind")?)?;
     let names = source_names(&preset);
@@ -71,24 +73,31 @@ pub fn run(args: &Args) -> Result<()> {
         args.turns.is_none() || preset.sources().iter().filter(|source| source.is_voice()).count() > 1,
         "--turns needs a preset with two voices; teach them from talk (again, if the preset is from an earlier release)"
     );
-    let mut script = Script::fixed(preset, args.settings.settings()?, args.gains.linear(&names)?);
-    script.is_offline = args.offline || args.turns.is_some();
-    args.for_each_input(&names, |input, outputs| {
+    let (gains, denoise) = args.gains(&names)?;
+    let is_offline = args.offline || args.turns.is_some();
+    let script = Script { denoise, is_offline, ..Script::fixed(preset, args.settings.settings()?, gains) };
+    args.for_each_input(&script.stem_names(), |input, outputs| {
         Job { input: input.clone(), script: script.clone(), outputs: outputs.clone() }.run_in_terminal()
     })
 }
 
 impl Args {
+    /// The sources' are linear.
+    fn gains(&self, names: &[String]) -> Result<([f32; MAX_SOURCES], Option<Denoise>)> {
+        let (decibels, denoise) = self.gains.with_denoise(names, [0.0; MAX_SOURCES], self.denoise.is_on())?;
+        Ok((decibels.map(linear_gain), denoise))
+    }
+
     /// Checks that no output harms an input, then lets `separate` write each input's stems.
     fn for_each_input(&self, names: &[String], separate: impl Fn(&Clip, &Outputs) -> Result<()> + Sync) -> Result<()> {
-        let inputs: Vec<Clip> = self.inputs.iter().map(|text| self.track.clip(text)).collect::<Result<_>>()?;
+        let inputs = self.track.clips(&self.inputs)?;
         let is_piped = self.remix.iter().chain(&self.plot).any(|path| is_standard_stream(path));
         ensure!(!is_piped || inputs.len() == 1, "-: standard output takes the remix of one input, not of several");
         ensure!(!self.turns.as_deref().is_some_and(is_standard_stream), "-: --turns needs a file");
         let outputs = self.outputs(&inputs);
         let read = inputs.iter().map(|clip| &clip.path).chain(&self.preset);
         protect_inputs(read, outputs.iter().flat_map(|outputs| outputs.paths(names)))?;
-        if self.remix.is_none() && !self.gains.is_empty() {
+        if self.remix.is_none() && !self.gains.is_empty() && !self.denoise.is_on() {
             terminal::warn("--gain changes only the remix; add --remix FILE to hear it");
         }
         // Held here, so that one input's failure cannot remove the folder from under another.
@@ -110,15 +119,15 @@ impl Args {
         }
         let titles = inputs.iter().map(|clip| clip.path.file_stem().unwrap_or_default().to_string_lossy());
         let in_own_folder = |title: &String| {
-            let place = |file: &Path| {
+            let moved = |file: &Path| {
                 let folder = self.output.as_deref().or(file.parent()).unwrap_or(Path::new(""));
                 folder.join(title).join(file.file_name().unwrap_or_default())
             };
             Outputs {
                 stems: self.output.as_ref().map(|folder| folder.join(title)),
-                remix: self.remix.as_deref().map(place),
-                plot: self.plot.as_deref().map(place),
-                turns: self.turns.as_deref().map(place),
+                remix: self.remix.as_deref().map(moved),
+                plot: self.plot.as_deref().map(moved),
+                turns: self.turns.as_deref().map(moved),
                 ..single
             }
         };

@@ -20,8 +20,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use unbraid::debleed::Monitor;
-use unbraid::{Controller, MAX_SOURCES, Settings};
+use unbraid::Controller;
+use unbraid::chain::{Handle, Setup};
 
 pub use device::{Choice, Host, Route};
 #[cfg(feature = "window")]
@@ -44,27 +44,21 @@ pub const MAX_INPUTS: usize = 6;
 type Inputs = [f32; MAX_INPUTS];
 
 /// What the user has set, as the audio thread sees it.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct LiveControls {
-    /// Linear.
-    pub gains: [f32; MAX_SOURCES],
-    pub settings: Settings,
-    pub learn: Option<usize>,
+    pub setup: Setup,
     /// Whether the remix goes to the output.
     pub monitor: bool,
     /// Whether the input goes to the folder given to [`Live::record_into`].
     pub record: bool,
 }
 
-/// What is separated.
+/// What goes into the chain.
 #[derive(Clone)]
 pub enum Source {
     Microphone,
     #[cfg(feature = "window")]
     File(Arc<FilePlayback>),
-    /// A file that is only played.
-    #[cfg(feature = "window")]
-    Unseparated(Arc<FilePlayback>),
 }
 
 #[derive(Clone, Default)]
@@ -80,8 +74,8 @@ pub struct Status {
     pub input_is_silent: bool,
     /// The output is muted, as a device has changed since monitoring was turned on.
     pub device_has_changed: bool,
-    /// Set while the bleed between microphones is being removed.
-    pub microphones: Option<Monitor>,
+    /// The sum of the stages that are on.
+    pub latency_frames: usize,
 }
 
 /// What the audio threads share with the others.
@@ -94,6 +88,7 @@ struct Counters {
 
 struct Shared {
     controller: Controller,
+    chain: Handle,
     /// The latest values, and the way to the current audio thread.
     controls: Mutex<(LiveControls, Option<triple_buffer::Input<LiveControls>>)>,
     status: Mutex<Status>,
@@ -124,6 +119,7 @@ impl Live {
     /// No device is opened before [`connect`](Self::connect).
     pub fn new(controller: Controller, controls: LiveControls) -> Self {
         let shared = Arc::new(Shared {
+            chain: Handle::new(Some(controller.clone())),
             controller,
             controls: Mutex::new((controls, None)),
             status: Mutex::default(),
@@ -137,6 +133,10 @@ impl Live {
             drop(alive);
         });
         Self { shared, orders: Some(orders), closed }
+    }
+
+    pub fn chain(&self) -> &Handle {
+        &self.shared.chain
     }
 
     /// Switches to these devices, and keeps trying them until they work.
@@ -154,7 +154,7 @@ impl Live {
         }
     }
 
-    /// Checks `folder`, and makes it the place of the next takes.
+    /// Checks `folder`, and makes it the folder of the next takes.
     pub fn record_into(&self, folder: &Path) -> unbraid_files::Result<()> {
         record::check_folder(folder)?;
         *lock(&self.shared.recording_folder) = folder.to_owned();
@@ -167,7 +167,8 @@ impl Live {
         let status = lock(&self.shared.status).clone();
         let input_is_silent = status.route.is_some() && counters.input_is_silent.load(Relaxed);
         let device_has_changed = counters.device_has_changed.load(Relaxed);
-        Status { dropouts: counters.dropouts.load(Relaxed), input_is_silent, device_has_changed, ..status }
+        let (dropouts, latency_frames) = (counters.dropouts.load(Relaxed), self.shared.chain.latency_frames());
+        Status { dropouts, input_is_silent, device_has_changed, latency_frames, ..status }
     }
 
     /// Closes the devices and completes the recording.

@@ -1,7 +1,7 @@
 //! A file as the live input: streamed from the disk, with play, seek and loop.
 
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::ops::{ControlFlow, Range};
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::thread;
@@ -22,10 +22,19 @@ const BLOCK_FRAMES: usize = 256;
 const TAIL_SECONDS: f32 = 0.16;
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
+/// Covers a slow disk.
+const FILE_LEAD_SECONDS: f32 = 1.0;
+
+/// Takes the next samples of each channel, and says whether it wants more.
+type Take<'a> = &'a mut dyn FnMut(&[Vec<f32>]) -> ControlFlow<()>;
+/// Gives the samples of some frames, which may reach past the end.
+type Feed = dyn Fn(Range<u64>, Take) -> Result<()> + Send + Sync;
+
 /// The transport, which outlives changes of device.
 pub struct FilePlayback {
-    /// A file that seeks directly.
-    path: PathBuf,
+    feed: Box<Feed>,
+    /// How many blocks are read ahead.
+    lead_blocks: usize,
     format: Format,
     playing: AtomicBool,
     position: AtomicU64,
@@ -33,8 +42,6 @@ pub struct FilePlayback {
     generation: AtomicU64,
     /// Where the last jump went, and what repeats.
     cue: Mutex<(u64, Option<Range<u64>>)>,
-    /// Each channel's gain on the left and on the right.
-    mix: Mutex<Vec<Frame>>,
 }
 
 struct Block {
@@ -46,17 +53,31 @@ struct Block {
 }
 
 impl FilePlayback {
-    /// Of a file with more than two channels, the first two play until [`set_mix`](Self::set_mix).
-    pub fn new(path: &Path, sample_rate: u32, channels: usize) -> Arc<Self> {
-        let format = Format { sample_rate, channels: channels.min(2) };
+    /// `feed` is read `lead_seconds` ahead. Of more than two channels, the first two play.
+    pub fn new(
+        format: Format,
+        lead_seconds: f32,
+        feed: impl Fn(Range<u64>, Take) -> Result<()> + Send + Sync + 'static,
+    ) -> Arc<Self> {
         Arc::new(Self {
-            path: path.to_owned(),
-            format,
+            feed: Box::new(feed),
+            lead_blocks: (lead_seconds * format.sample_rate as f32) as usize / BLOCK_FRAMES,
+            format: Format { channels: format.channels.min(2), ..format },
             playing: false.into(),
             position: 0.into(),
             generation: 0.into(),
             cue: Mutex::default(),
-            mix: Mutex::new(if channels == 1 { vec![[1.0; 2]] } else { vec![[1.0, 0.0], [0.0, 1.0]] }),
+        })
+    }
+
+    /// For a file that seeks directly.
+    pub fn of_file(path: &Path, format: Format) -> Arc<Self> {
+        let (path, seconds) = (path.to_owned(), move |frame: u64| frame as f64 / f64::from(format.sample_rate));
+        Self::new(format, FILE_LEAD_SECONDS, move |frames, take| {
+            let end = (frames.end < u64::MAX).then(|| seconds(frames.end));
+            let mut reader = Reader::open_region(&path, Some(Region { start: seconds(frames.start), end }))?;
+            while reader.read()?.is_some_and(|channels| take(channels).is_continue()) {}
+            Ok(())
         })
     }
 
@@ -86,13 +107,6 @@ impl FilePlayback {
         self.position.store(frame, SeqCst);
     }
 
-    /// Sets each channel's gain on the left and on the right. It is heard at once.
-    pub fn set_mix(&self, mix: Vec<Frame>) {
-        if std::mem::replace(&mut *lock(&self.mix), mix.clone()) != mix {
-            self.read_again();
-        }
-    }
-
     fn read_again(&self) {
         let repeat = lock(&self.cue).1.clone();
         self.seek(self.position(), repeat);
@@ -108,7 +122,7 @@ impl FilePlayback {
             converter.fill(output, |frames| {
                 paused = if block_reader.playback.is_playing() { 0 } else { paused.saturating_add(frames.len()) };
                 block_reader.read(frames);
-                // The engine does not hear a pause, so neither does a lesson or a discovery.
+                // A pause does not reach the engine, nor so a lesson or a discovery.
                 if paused <= tail { processor.process(frames) } else { processor.rest() }
             });
         }))
@@ -116,7 +130,7 @@ impl FilePlayback {
 
     fn block_reader(self: &Arc<Self>) -> BlockReader {
         self.read_again();
-        let (mut queue, blocks) = RingBuffer::new(self.format.sample_rate as usize / BLOCK_FRAMES);
+        let (mut queue, blocks) = RingBuffer::new(self.lead_blocks);
         let playback = Arc::clone(self);
         thread::spawn(move || {
             while !queue.is_abandoned() {
@@ -132,7 +146,6 @@ impl FilePlayback {
             let cue = lock(&self.cue);
             (self.generation.load(SeqCst), cue.clone())
         };
-        let mix = lock(&self.mix).clone();
         let is_stale = |queue: &Producer<Block>| queue.is_abandoned() || self.generation.load(SeqCst) != generation;
         let send = |queue: &mut Producer<Block>, block| {
             while queue.is_full() && !is_stale(queue) {
@@ -140,27 +153,21 @@ impl FilePlayback {
             }
             !is_stale(queue) && queue.push(block).is_ok()
         };
-        let seconds = |frame: u64| frame as f64 / f64::from(self.format.sample_rate);
-        let open = |start| {
-            Reader::open_region(
-                &self.path,
-                Some(Region { start: seconds(start), end: repeat.as_ref().map(|range| seconds(range.end)) }),
-            )
-        };
-        // A file that can no longer be read ends here.
-        while let Ok(mut reader) = open(start) {
+        loop {
             let first = start;
-            while let Ok(Some(channels)) = reader.read() {
+            let fed = (self.feed)(first..repeat.as_ref().map_or(u64::MAX, |range| range.end), &mut |channels| {
                 for offset in (0..channels[0].len()).step_by(BLOCK_FRAMES) {
                     let count = BLOCK_FRAMES.min(channels[0].len() - offset);
-                    if !send(queue, Block { generation, start, count, frames: mixed(channels, offset, &mix) }) {
-                        return;
+                    if !send(queue, Block { generation, start, count, frames: stereo(channels, offset) }) {
+                        return ControlFlow::Break(());
                     }
                     start += count as u64;
                 }
-            }
+                ControlFlow::Continue(())
+            });
+            // A file that can no longer be read ends here.
             match &repeat {
-                Some(range) if start > first => start = range.start,
+                Some(range) if fed.is_ok() && start > first && !is_stale(queue) => start = range.start,
                 _ => break,
             }
         }
@@ -171,14 +178,11 @@ impl FilePlayback {
     }
 }
 
-fn mixed(channels: &[Vec<f32>], offset: usize, mix: &[Frame]) -> [Frame; BLOCK_FRAMES] {
-    let mut frames = [[0.0; 2]; BLOCK_FRAMES];
-    for (samples, gains) in channels.iter().zip(mix) {
-        for (frame, sample) in frames.iter_mut().zip(&samples[offset..]).filter(|(_, sample)| sample.is_finite()) {
-            *frame = [0, 1].map(|side| frame[side] + gains[side] * sample);
-        }
-    }
-    frames
+fn stereo(channels: &[Vec<f32>], offset: usize) -> [Frame; BLOCK_FRAMES] {
+    let sample = |side: usize, at| channels[side.min(channels.len() - 1)].get(offset + at).copied();
+    std::array::from_fn(|at| {
+        [0, 1].map(|side| sample(side, at).filter(|sample: &f32| sample.is_finite()).unwrap_or(0.0))
+    })
 }
 
 /// The audio thread's side.
@@ -232,19 +236,19 @@ mod tests {
         let mut writer = Writer::create(&path, Spec::new(8000, 1), Encoding::Float).unwrap();
         writer.write(&[(0..20_000).map(|frame| frame as f32).collect::<Vec<_>>()]).unwrap();
         writer.finish().unwrap().commit().unwrap();
-        let playback = FilePlayback::new(&path, 8000, 1);
+        let playback = FilePlayback::of_file(&path, Format { sample_rate: 8000, channels: 1 });
         let mut block_reader = playback.block_reader();
         let mut play = |most: usize| {
-            let (mut heard, deadline) = (Vec::new(), Instant::now() + Duration::from_secs(60));
+            let (mut played, deadline) = (Vec::new(), Instant::now() + Duration::from_secs(60));
             playback.set_playing(true);
-            while heard.len() < most && playback.is_playing() && Instant::now() < deadline {
+            while played.len() < most && playback.is_playing() && Instant::now() < deadline {
                 let mut frames = [[0.0; 2]; 100];
                 block_reader.read(&mut frames);
-                heard.extend(frames.iter().map(|frame| frame[1] as u64).filter(|&frame| frame > 0));
+                played.extend(frames.iter().map(|frame| frame[1] as u64).filter(|&frame| frame > 0));
                 thread::yield_now();
             }
-            heard.truncate(most);
-            heard
+            played.truncate(most);
+            played
         };
         playback.seek(1500, Some(1000..1777));
         assert!(play(3000).into_iter().eq((1000..1777).cycle().skip(500).take(3000)));

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use unbraid::debleed::Stream;
-use unbraid::{Engine, Format};
+use unbraid::Format;
+use unbraid::chain::{Chain, Debleed};
 
 use super::limiter::Limiter;
 use super::record::Tap;
@@ -15,17 +15,8 @@ pub(super) const PIECE_FRAMES: usize = 256;
 /// No working microphone gives exact zeros for this long.
 const SILENT_SECONDS: u64 = 2;
 
-/// What is done to the input.
-pub(super) enum Work {
-    Separate(Box<Engine>),
-    /// Each input is a microphone. The first two gains are those of their own sources and of the bleed.
-    Debleed(Box<Stream>),
-    #[cfg(feature = "window")]
-    Nothing,
-}
-
 pub(super) struct Processor {
-    work: Work,
+    chain: Chain,
     format: Format,
     controls: triple_buffer::Output<LiveControls>,
     /// Present when the input is a microphone. A file cannot howl, so it is always heard.
@@ -38,7 +29,7 @@ pub(super) struct Processor {
 
 impl Processor {
     pub(super) fn new(
-        work: Work,
+        chain: Chain,
         format: Format,
         mut controls: triple_buffer::Output<LiveControls>,
         tap: Option<Tap>,
@@ -46,7 +37,7 @@ impl Processor {
     ) -> Self {
         let limiter = Limiter::new(format.sample_rate, is_monitoring(controls.read(), &counters) || tap.is_none());
         let planar = [[0.0; PIECE_FRAMES]; MAX_INPUTS];
-        Self { work, format, controls, tap, limiter, planar, silent_frames: 0, counters }
+        Self { chain, format, controls, tap, limiter, planar, silent_frames: 0, counters }
     }
 
     /// Replaces a stereo input with what should be heard.
@@ -62,12 +53,10 @@ impl Processor {
     /// Takes the controls while there is no input, so that a lesson can start or end.
     #[cfg(feature = "window")]
     pub(super) fn rest(&mut self) {
-        if let Work::Separate(engine) = &mut self.work {
-            separate(engine, self.controls.read(), &[], &mut []);
-        }
+        self.chain.set_setup(&self.controls.read().setup);
     }
 
-    /// Writes what should be heard, for at most [`PIECE_FRAMES`]. Microphones are left cleaned in `inputs`.
+    /// Writes what should be heard, for at most [`PIECE_FRAMES`]. Each input is replaced by its remix.
     pub(super) fn process_piece(&mut self, inputs: &mut [Inputs], heard: &mut [Frame]) {
         let controls = *self.controls.read();
         if let Some(tap) = &mut self.tap {
@@ -79,14 +68,16 @@ impl Processor {
             samples.iter_mut().zip(&*inputs).for_each(|(sample, inputs)| *sample = inputs[channel]);
         }
         let planar = self.planar.each_ref().map(|samples| &samples[..inputs.len()]);
-        match &mut self.work {
-            Work::Separate(engine) => separate(engine, &controls, &planar[..channels], heard),
-            Work::Debleed(stream) => {
-                debleed(stream, &controls, &planar[..channels], inputs);
-                heard.iter_mut().zip(inputs).for_each(|(frame, cleaned)| *frame = [cleaned.iter().sum(); 2]);
+        self.chain.set_setup(&controls.setup);
+        self.chain.process(&planar[..channels], &[], |output| {
+            for channel in 0..channels {
+                let frames = inputs[output.range()].iter_mut();
+                frames.zip(output.remix(channel)).for_each(|(frame, &sample)| frame[channel] = sample);
             }
-            #[cfg(feature = "window")]
-            Work::Nothing => heard.iter_mut().zip(inputs).for_each(|(frame, inputs)| *frame = [inputs[0], inputs[1]]),
+        });
+        let are_microphones = controls.setup.debleed == Debleed::Channels;
+        for (frame, remix) in heard.iter_mut().zip(inputs.iter().map(|frame| &frame[..channels])) {
+            *frame = if are_microphones { [remix.iter().sum(); 2] } else { [remix[0], remix[channels - 1]] };
         }
         self.limiter.process(heard, is_monitoring(&controls, &self.counters) || self.tap.is_none());
     }
@@ -100,29 +91,6 @@ impl Processor {
     }
 }
 
-fn separate(engine: &mut Engine, controls: &LiveControls, input: &[&[f32]], heard: &mut [Frame]) {
-    engine.set_settings(controls.settings);
-    engine.set_gains(controls.gains);
-    engine.set_capture(controls.learn);
-    engine.process(input, |chunk| {
-        let remix = chunk.remix(0).iter().zip(chunk.remix(input.len() - 1));
-        for (frame, (&left, &right)) in heard[chunk.range()].iter_mut().zip(remix) {
-            *frame = [left, right];
-        }
-    });
-}
-
-fn debleed(stream: &mut Stream, controls: &LiveControls, input: &[&[f32]], cleaned: &mut [Inputs]) {
-    stream.set_latency(controls.settings.latency);
-    stream.set_gains(controls.gains[0], controls.gains[1]);
-    stream.process(input, |chunk| {
-        for channel in 0..input.len() {
-            let frames = cleaned[chunk.range()].iter_mut();
-            frames.zip(chunk.remix(channel)).for_each(|(frame, &sample)| frame[channel] = sample);
-        }
-    });
-}
-
 fn is_monitoring(controls: &LiveControls, counters: &Counters) -> bool {
     controls.monitor && !counters.device_has_changed.load(Relaxed)
 }
@@ -130,7 +98,8 @@ fn is_monitoring(controls: &LiveControls, counters: &Counters) -> bool {
 #[cfg(test)]
 mod tests {
     use assert_no_alloc::{AllocDisabler, assert_no_alloc, violation_count};
-    use unbraid::{Controller, Latency, MAX_SOURCES, Pace, Preset, Settings};
+    use unbraid::chain::{Handle, Setup};
+    use unbraid::{Controller, Latency, Pace, Preset};
 
     use super::*;
     use crate::live::bridge;
@@ -142,19 +111,13 @@ mod tests {
     fn the_path_from_input_to_output_never_allocates() {
         let format = Format { sample_rate: 44_100, channels: 2 };
         let controller = Controller::new(Preset::factory("voice-noise").unwrap());
-        let mut controls = LiveControls {
-            gains: [1.0; MAX_SOURCES],
-            settings: Settings::default(),
-            learn: None,
-            monitor: true,
-            record: true,
-        };
+        let mut controls = LiveControls { setup: Setup::default(), monitor: true, record: true };
+        controls.setup.separate = true;
         let (mut send_controls, read_controls) = triple_buffer::triple_buffer(&controls);
         // Nobody empties the tap, so it overflows too.
         let (tap, _entries) = Tap::new(format.sample_rate, 64);
-        let engine = controller.engine(format, Pace::Live, controls.settings).unwrap();
-        let mut processor =
-            Processor::new(Work::Separate(engine.into()), format, read_controls, Some(tap), Arc::default());
+        let chain = Handle::new(Some(controller)).chain(format, 0, Pace::Live, &controls.setup).unwrap();
+        let mut processor = Processor::new(chain, format, read_controls, Some(tap), Arc::default());
         let (mut inlet, outlet) = bridge::new(format.sample_rate);
         let mut follower = bridge::ClockFollower::new(outlet.lend().unwrap(), 44_100, Arc::default()).unwrap();
 
@@ -162,9 +125,10 @@ mod tests {
             (fastrand::Rng::with_seed(1), [[0.0; 2]; 700], 0.0, 0.0f32);
         assert_no_alloc(|| {
             for call in 0..400 {
-                controls.gains[0] = 8.0 * random.f32();
-                controls.learn = (50..100).contains(&call).then_some(0);
-                controls.settings.latency = Latency::ALL[call / 100 % 3];
+                controls.setup.gains.sources[0] = 8.0 * random.f32();
+                controls.setup.denoise = call % 130 > 70;
+                controls.setup.capture = (50..100).contains(&call).then_some(0);
+                controls.setup.settings.latency = Latency::ALL[call / 100 % 3];
                 send_controls.write(controls);
                 let block = &mut frames[..random.usize(..=700)];
                 block.fill_with(|| [random.f32() - 0.5, random.f32() - 0.5]);
@@ -184,18 +148,12 @@ mod tests {
     #[test]
     fn cleaning_and_recording_six_microphones_never_allocates() {
         let format = Format { sample_rate: 16_000, channels: MAX_INPUTS };
-        let controls = LiveControls {
-            gains: [1.0; MAX_SOURCES],
-            settings: Settings::default(),
-            learn: None,
-            monitor: true,
-            record: true,
-        };
-        let layout = unbraid::debleed::Layout::new(format.sample_rate, &[1; MAX_INPUTS]).unwrap();
-        let work = Work::Debleed(Stream::new(&layout, Latency::Live, Pace::Live).unwrap().into());
+        let mut controls = LiveControls { setup: Setup::default(), monitor: true, record: true };
+        (controls.setup.debleed, controls.setup.gains.bleed) = (Debleed::Channels, 1.0);
+        let chain = Handle::new(None).chain(format, 0, Pace::Live, &controls.setup).unwrap();
         let ((tap, _entries), (_, controls)) =
             (Tap::new(format.sample_rate, 64), triple_buffer::triple_buffer(&controls));
-        let mut processor = Processor::new(work, format, controls, Some(tap), Arc::default());
+        let mut processor = Processor::new(chain, format, controls, Some(tap), Arc::default());
         let mut heard = [[0.0; 2]; PIECE_FRAMES];
         assert_no_alloc(|| {
             (0..50).for_each(|_| processor.process_piece(&mut [[0.125; MAX_INPUTS]; PIECE_FRAMES], &mut heard))

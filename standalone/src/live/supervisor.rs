@@ -6,12 +6,11 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use unbraid::debleed::{Layout, Stream};
 use unbraid::{Format, Pace};
 
 use super::device::{self, Choice, Connection, RETRY_INTERVAL};
 use super::monitor_guard::MonitorGuard;
-use super::processor::{Processor, Work};
+use super::processor::Processor;
 use super::record::{Recorder, Tap};
 use super::{Shared, Source, lock};
 
@@ -40,12 +39,15 @@ pub(super) fn run(shared: &Arc<Shared>, orders: &Receiver<(Choice, Source)>) {
                 running = None;
                 next_try = Instant::now();
                 shared.counters.dropouts.store(0, Relaxed);
+                // What was learned from one input would mislead on another.
+                shared.chain.restore(&[]);
                 let mut status = lock(&shared.status);
-                (status.route, status.problem, status.microphones) = (None, None, None);
+                (status.route, status.problem) = (None, None);
             }
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => return,
         }
+        shared.chain.prepare();
         let controls = lock(&shared.controls).0;
         if !controls.monitor {
             guard = MonitorGuard::default();
@@ -57,7 +59,7 @@ pub(super) fn run(shared: &Arc<Shared>, orders: &Receiver<(Choice, Source)>) {
                 next_try = Instant::now() + RETRY_INTERVAL;
             }
             (None, _) => {}
-            (Some(current), _) => match current.connection.check(controls.settings.latency) {
+            (Some(current), _) => match current.connection.check(shared.chain.latency_frames()) {
                 Ok(health) => {
                     let has_changed = controls.monitor && guard.has_changed(current.connection.fingerprint());
                     shared.counters.device_has_changed.store(has_changed, Relaxed);
@@ -85,41 +87,25 @@ fn open(shared: &Arc<Shared>, choice: &Choice, source: &Source) -> Result<Runnin
     let mut recorder = None;
     let connection = match source {
         Source::Microphone => device::open_duplex(choice, &shared.counters, &mut |format| {
-            let (tap, started) = Recorder::start(Arc::clone(shared), format, choice.has_microphones());
+            let (tap, started) = Recorder::start(Arc::clone(shared), format);
             recorder = Some(started);
-            let work = if choice.has_microphones() { debleeding(shared, format) } else { separating(shared, format) };
-            Ok(processor(shared, work?, format, Some(tap)))
+            processor(shared, format, Some(tap))
         })?,
         #[cfg(feature = "window")]
-        Source::File(playback) | Source::Unseparated(playback) => {
+        Source::File(playback) => {
             device::open_output(choice, playback.format().sample_rate, &shared.counters, &mut |rate| {
-                let work = if matches!(source, Source::File(_)) {
-                    separating(shared, playback.format())?
-                } else {
-                    Work::Nothing
-                };
-                playback.player(processor(shared, work, playback.format(), None), rate)
+                playback.player(processor(shared, playback.format(), None)?, rate)
             })?
         }
     };
     Ok(Running { connection, _recorder: recorder, well_since: Instant::now() })
 }
 
-fn separating(shared: &Shared, format: Format) -> Result<Work> {
-    let settings = lock(&shared.controls).0.settings;
-    Ok(Work::Separate(shared.controller.engine(format, Pace::Live, settings)?.into()))
-}
-
-fn debleeding(shared: &Shared, format: Format) -> Result<Work> {
-    let latency = lock(&shared.controls).0.settings.latency;
-    let stream = Stream::new(&Layout::new(format.sample_rate, &vec![1; format.channels])?, latency, Pace::Live)?;
-    lock(&shared.status).microphones = Some(stream.monitor());
-    Ok(Work::Debleed(stream.into()))
-}
-
-fn processor(shared: &Shared, work: Work, format: Format, tap: Option<Tap>) -> Processor {
+fn processor(shared: &Shared, format: Format, tap: Option<Tap>) -> Result<Processor> {
+    let setup = lock(&shared.controls).0.setup;
+    let chain = shared.chain.chain(format, 0, Pace::Live, &setup)?;
     let (controls, audio) = &mut *lock(&shared.controls);
     let (input, output) = triple_buffer::triple_buffer(controls);
     *audio = Some(input);
-    Processor::new(work, format, output, tap, Arc::clone(&shared.counters))
+    Ok(Processor::new(chain, format, output, tap, Arc::clone(&shared.counters)))
 }

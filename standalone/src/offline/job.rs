@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use unbraid::offline::Survey;
+use unbraid::offline::{Recording, Survey};
 use unbraid::{Preset, Progress};
 use unbraid_files::{Clip, Error, format_time};
 
-use super::engines::Engines;
+use super::chains::Chains;
 use super::timeline::Script;
-use super::{Outputs, StemWriter, source_names, survey, turns};
+use super::{Outputs, StemWriter, source_names, survey_denoised, turns};
 use crate::terminal::{self, Bar};
 
 /// About the share of an offline job's time that goes to learning from the file.
@@ -46,7 +46,8 @@ impl Job {
         let mut surveys = Vec::new();
         for (index, preset) in presets.iter().enumerate() {
             let mut part = |done: f32| progress((index as f32 + done) / presets.len() as f32);
-            surveys.push(survey(&self.input, |recording| Survey::new(recording, preset, &mut part))?);
+            let learn = |recording: &mut dyn Recording| Survey::new(recording, preset, &mut part);
+            surveys.push(survey_denoised(&self.input, self.script.denoise, learn)?);
         }
         let mut script = self.script.clone().with_survey(surveys[0].clone());
         for cue in &mut script.cues {
@@ -60,9 +61,9 @@ impl Job {
     fn play(&self, progress: Progress) -> Result<Vec<String>> {
         let mut reader = self.input.open()?;
         let (spec, mut frames) = (reader.spec(), 0);
-        let mut engines =
-            Engines::new(&self.script, spec.format()).with_context(|| self.input.path.display().to_string())?;
-        let mut writer = StemWriter::create(&self.outputs, &self.script.stem_names(), spec, reader.frames())?;
+        let mut chains =
+            Chains::new(&self.script, spec.format()).with_context(|| self.input.path.display().to_string())?;
+        let mut writer = StemWriter::create(&self.outputs, &self.script.stem_names(), &reader, reader.frames())?;
         if let (Some(path), Some(turns)) = (&self.outputs.turns, &self.script.turns) {
             writer.add_text(
                 path,
@@ -71,14 +72,15 @@ impl Job {
         }
         while let Some(block) = reader.read()? {
             frames += block[0].len();
-            engines.feed(block, &mut writer)?;
+            chains.feed(block, &mut writer)?;
             ensure!(progress(reader.progress()).is_continue(), unbraid::Error::Cancelled);
         }
-        engines.flush(&mut writer)?;
+        chains.flush(&mut writer)?;
         let unplayed = self.changes_after(frames as f64 / f64::from(spec.sample_rate));
-        let unplaced = missing_places(&self.script.preset, spec.channels)
+        let unlocated = missing_positions(&self.script.preset, spec.channels)
             .map(|cause| Error::new(&self.input.path, cause).to_string());
-        Ok([reader.warnings(), unplayed.into_iter().chain(unplaced).collect(), writer.finish()?].concat())
+        Ok([reader.warnings(), unplayed.into_iter().chain(unlocated).chain(self.doubts()).collect(), writer.finish()?]
+            .concat())
     }
 
     /// Runs under a progress bar, and says what was written.
@@ -87,6 +89,22 @@ impl Job {
         self.run(&mut |done| bar.update(done))?.iter().for_each(terminal::warn);
         terminal::say_written(&self.input.path, &self.output_paths());
         Ok(())
+    }
+
+    /// Names the longest stretches in which it is unsure who talks.
+    fn doubts(&self) -> Option<String> {
+        const NAMED: usize = 8;
+        let mut stretches = self.script.turns.as_ref()?.doubtful();
+        let others = Some(stretches.len().saturating_sub(NAMED)).filter(|&count| count > 0);
+        stretches.sort_by(|a, b| (b.end - b.start).total_cmp(&(a.end - a.start)));
+        stretches.truncate(NAMED);
+        stretches.sort_by(|a, b| a.start.total_cmp(&b.start));
+        let times =
+            stretches.iter().map(|own| format!("{}-{}", format_time(own.start.floor()), format_time(own.end.ceil())));
+        let times: Vec<String> = times.chain(others.map(|count| format!("and in {count} shorter stretches"))).collect();
+        let cause =
+            format!("it is unsure who talks at {}; the sound there is shared between the stems", times.join(", "));
+        (!times.is_empty()).then(|| Error::new(&self.input.path, cause).to_string())
     }
 
     /// A warning about the changes that come after the take has ended.
@@ -99,10 +117,10 @@ impl Job {
 }
 
 /// Says so if a taught preset cannot tell more than two channels apart.
-fn missing_places(preset: &Preset, channels: usize) -> Option<String> {
+fn missing_positions(preset: &Preset, channels: usize) -> Option<String> {
     let is_taught = preset.sources().iter().filter(|source| source.kind() == unbraid::SourceKind::Taught).count() > 1;
-    let is_placed = preset.sources().iter().any(|source| source.place_channels() == Some(channels));
-    (channels > 2 && is_taught && !is_placed).then(|| {
+    let has_positions = preset.sources().iter().any(|source| source.place_channels() == Some(channels));
+    (channels > 2 && is_taught && !has_positions).then(|| {
         format!(
             "the preset was not taught on {channels} channels, so they all share one mask; if each is a close \
              microphone, that harms them: teach it on the same channels, or use `unbraid debleed`"

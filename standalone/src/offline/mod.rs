@@ -1,27 +1,34 @@
 //! Separating files: what `separate`, `render` and the window's export have in common.
 
+mod aligned;
 mod batch;
+mod chains;
 pub mod debleed;
-mod engines;
+mod denoise;
 mod job;
 mod outputs;
 mod paths;
 mod plan;
 mod survey;
 mod timeline;
-mod turns;
+pub mod turns;
 
 use unbraid::Preset;
 
+pub use aligned::Aligned;
 pub use batch::run_each;
+pub use denoise::{Denoise, Denoiser};
 pub use job::Job;
-pub use outputs::{Outputs, StemWriter};
+pub use outputs::{Folders, Outputs, StemWriter};
 #[cfg(feature = "live")]
 pub use paths::first_unused_number;
-pub use paths::protect_inputs;
+#[cfg(feature = "window")]
+pub use paths::unused_folder;
+pub use paths::{protect_inputs, same_file};
 pub use plan::Plan;
-pub use survey::survey;
+pub use survey::{survey, survey_denoised};
 pub use timeline::Script;
+pub use turns::labels;
 
 pub fn linear_gain(decibels: f32) -> f32 {
     10f32.powf(decibels / 20.0)

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use unbraid_files::{
-    Encoding, Error, Finished, MAX_FILE_CHANNELS, NewFolder, Spec, Writer, check_writable, is_standard_stream,
-    stem_file_names,
+    Encoding, Finished, MAX_FILE_CHANNELS, Metadata, NewFolder, Reader, Spec, Writer, check_writable,
+    is_standard_stream, stem_file_names,
 };
 
 use crate::plot::Spectrogram;
@@ -42,13 +42,13 @@ impl Outputs {
     /// Creates the folders and tries every name, so that a mistake shows before the work.
     pub fn prepare(&self, names: &[String]) -> Result<Folders> {
         let mut folders = Folders::default();
-        if let Some(remix) = &self.remix {
-            encoding_for(remix, self.encoding)?;
-        }
         let remix = self.remix.clone().filter(|path| !is_standard_stream(path));
-        for path in (Self { remix, ..self.clone() }).paths(names) {
+        for path in (Self { remix: remix.clone(), ..self.clone() }).paths(names) {
             folders.0.push(NewFolder::for_file(&path)?);
             check_writable(&path)?;
+        }
+        if let Some(remix) = remix {
+            Writer::try_out(&remix, Spec::new(48_000, 1), self.encoding.for_file(&remix)?, &Metadata::default())?;
         }
         Ok(folders)
     }
@@ -71,21 +71,6 @@ impl Drop for Folders {
     }
 }
 
-/// A file's extension picks WAV or FLAC; `preferred` gives the word length.
-fn encoding_for(path: &Path, preferred: Encoding) -> Result<Encoding, Error> {
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-    Ok(match (extension.as_str(), preferred) {
-        ("flac", Encoding::Wav16 | Encoding::Flac16) => Encoding::Flac16,
-        ("flac", _) => Encoding::Flac24,
-        ("wav", Encoding::Flac16) => Encoding::Wav16,
-        ("wav", Encoding::Flac24) => Encoding::Wav24,
-        ("mp3" | "m4a" | "mp4" | "aac" | "ogg" | "opus" | "aif" | "aiff" | "caf", _) => {
-            return Err(Error::new(path, "Unbraid writes WAV and FLAC; end the name in .wav or .flac"));
-        }
-        _ => preferred,
-    })
-}
-
 /// Takes stems block by block. Nothing appears under its own name until [`finish`](Self::finish).
 pub struct StemWriter {
     stems: Vec<Writer>,
@@ -97,13 +82,13 @@ pub struct StemWriter {
 }
 
 impl StemWriter {
-    /// `frames`, if known, sets the plot's resolution.
-    pub fn create(outputs: &Outputs, names: &[String], spec: Spec, frames: Option<u64>) -> Result<Self> {
-        let folders = outputs.prepare(names)?;
-        let create = |path: &PathBuf| Writer::create(path, spec, encoding_for(path, outputs.encoding)?);
+    /// The files have the format and the metadata of `input`. Its `frames`, if known, set the plot's resolution.
+    pub fn create(outputs: &Outputs, names: &[String], input: &Reader, frames: Option<u64>) -> Result<Self> {
+        let (folders, spec, metadata) = (outputs.prepare(names)?, input.spec(), input.metadata());
+        let create = |path: &PathBuf| Writer::create_keeping(path, spec, outputs.encoding.for_file(path)?, &metadata);
         Ok(Self {
             stems: outputs.stem_paths(names).iter().map(create).collect::<Result<_, _>>()?,
-            remix: outputs.remix.as_ref().map(create).transpose()?,
+            remix: outputs.remix.as_ref().map(create).transpose()?.map(Writer::warning_of_peaks),
             plot: outputs.plot.clone().map(|path| (Spectrogram::new(names, spec.sample_rate, frames), path)),
             texts: Vec::new(),
             channels: spec.channels,

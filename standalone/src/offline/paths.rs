@@ -33,6 +33,13 @@ pub fn first_unused_number(path: impl Fn(usize) -> PathBuf) -> usize {
     (1..usize::MAX).find(|&number| !path(number).exists()).unwrap_or(1)
 }
 
+/// The first of `parent/TITLE-1`, `parent/TITLE-2` and so on that does not exist.
+#[cfg(feature = "window")]
+pub fn unused_folder(parent: &Path, title: &str) -> PathBuf {
+    let folder = |number: usize| parent.join(format!("{title}-{number}"));
+    folder(first_unused_number(folder))
+}
+
 pub fn same_file(a: &Path, b: &Path) -> bool {
     resolve(a) == resolve(b)
 }

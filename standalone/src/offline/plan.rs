@@ -12,7 +12,7 @@ use unbraid_files::{Clip, Error, Reader, find_preset};
 
 use super::outputs::Folders;
 use super::timeline::{Cue, Script};
-use super::{Job, Outputs, debleed, linear_gain, protect_inputs, source_names};
+use super::{Denoise, Job, Outputs, debleed, linear_gain, protect_inputs, source_names};
 
 /// Every take of a session, with its files found and its names checked.
 pub struct Plan {
@@ -29,7 +29,10 @@ impl Plan {
             Planner { folder: path.parent().unwrap_or(Path::new("")), session, forced, presets: HashMap::new() };
         let jobs: Result<_, Fault> = session.takes.iter().map(|take| planner.job(take)).collect();
         let jobs = jobs.map_err(|fault| Error::new(path, fault))?;
-        let debleed = |take| debleed::Job::of_take(planner.folder, take, forced.latency);
+        let debleed = |take: &unbraid_files::session::Debleed| {
+            let denoise = Denoise::of_session(take.noise.over(planner.session.noise));
+            debleed::Job::of_take(planner.folder, take, forced.latency).map(|job| debleed::Job { denoise, ..job })
+        };
         let debleeds: Result<_, Fault> = session.debleeds.iter().map(debleed).collect();
         let debleeds = debleeds.map_err(|fault| Error::new(path, fault))?;
         Ok(Self { jobs, debleeds, read: planner.presets.into_keys().chain([path.to_owned()]).collect() })
@@ -80,14 +83,28 @@ impl Planner<'_> {
         )?;
         let mut written = take.start.settings.over(self.session.settings.over(Settings::default()));
         let mut names = source_names(&preset);
+        let denoise = Denoise::of_session(take.noise.over(self.session.noise));
+        // The noise's name must differ from that of any source of any of the take's models.
+        let mut all_names = names.clone();
+        for name in take.changes.iter().filter_map(|change| change.mix.preset.as_ref()) {
+            all_names.extend(source_names(&self.preset(name)?));
+        }
+        let removed = Vec::from_iter(denoise.iter().flat_map(|_| Denoise::names(&all_names)));
+        let gains = |mix: &Mix, names: &[String]| gains(mix, &[names, &removed].concat());
         let mut script = Script {
             preset,
             settings: self.forced.over(written),
+            denoise,
             gains: gains(&take.start, &names)?,
             cues: Vec::new(),
             // A latency that is asked for means streaming.
             is_offline: take.offline.or(self.session.offline) == Some(true) && self.forced.latency.is_none(),
-            marks: Vec::new(),
+            marks: take
+                .marks
+                .iter()
+                .map(|mark| Ok((slot(&mark.source, &names)?, mark.seconds.clone())))
+                .collect::<Result<_, _>>()?,
+            stem_limit: usize::MAX,
             turns: None,
         };
         for change in &take.changes {
@@ -127,13 +144,11 @@ impl Planner<'_> {
     }
 }
 
+fn slot(name: &Located<String>, sources: &[String]) -> Result<usize, Fault> {
+    let slot = sources.iter().position(|source| same_name(source, &name.value));
+    slot.ok_or_else(|| Fault::at(name.line, unknown_name("source", &name.value, sources)))
+}
+
 fn gains(mix: &Mix, sources: &[String]) -> Result<Vec<(String, f32)>, Fault> {
-    let check = |(name, decibels): &(Located<String>, f32)| match sources
-        .iter()
-        .find(|source| same_name(source, &name.value))
-    {
-        Some(source) => Ok((source.clone(), linear_gain(*decibels))),
-        None => Err(Fault::at(name.line, unknown_name("source", &name.value, sources))),
-    };
-    mix.gains.iter().map(check).collect()
+    mix.gains.iter().map(|(name, gain)| Ok((sources[slot(name, sources)?].clone(), linear_gain(*gain)))).collect()
 }

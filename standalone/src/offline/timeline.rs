@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use unbraid::chain::{Chain, Setup, Stem};
 use unbraid::offline::{Survey, Turns};
-use unbraid::{Controller, Edit, Engine, Latency, MAX_SOURCES, Preset, Settings};
+use unbraid::{Controller, Edit, Latency, MAX_SOURCES, Preset, Settings};
 use unbraid_files::session::{Overrides, same_name};
 
-use super::source_names;
+use super::{Denoise, linear_gain, source_names};
 
 /// How often a fade sets the gains. The engine smooths the steps.
 const FADE_STEP_FRAMES: u64 = 64;
@@ -16,7 +17,9 @@ const FADE_STEP_FRAMES: u64 = 64;
 pub struct Script {
     pub preset: Preset,
     pub settings: Settings,
-    /// Linear gains by source name. A source left out has unit gain.
+    /// The gains that the noise and the reverb start with, if they are taken out before separation.
+    pub denoise: Option<Denoise>,
+    /// Linear gains by stem name. A source left out has unit gain.
     pub gains: Vec<(String, f32)>,
     /// In order of time.
     pub cues: Vec<Cue>,
@@ -24,6 +27,8 @@ pub struct Script {
     pub is_offline: bool,
     /// Sources that the user knows to be alone in stretches of the take, in seconds.
     pub marks: Vec<(usize, Range<f64>)>,
+    /// The most sources that get a stem. A preset has two even for one talker.
+    pub stem_limit: usize,
     /// Who talks when, once that is known.
     pub turns: Option<Turns>,
 }
@@ -43,7 +48,18 @@ impl Script {
     /// A take with no changes. `gains` are linear, in the preset's order.
     pub fn fixed(preset: Preset, settings: Settings, gains: [f32; MAX_SOURCES]) -> Self {
         let gains = source_names(&preset).into_iter().zip(gains).collect();
-        Self { gains, preset, settings, cues: Vec::new(), is_offline: false, marks: Vec::new(), turns: None }
+        let (cues, marks) = Default::default();
+        Self {
+            gains,
+            preset,
+            settings,
+            denoise: None,
+            cues,
+            is_offline: false,
+            marks,
+            stem_limit: usize::MAX,
+            turns: None,
+        }
     }
 
     /// Plays what a survey of the take has learned, and looks as far ahead as the engine can.
@@ -55,14 +71,31 @@ impl Script {
         Self { preset: survey.preset, turns: survey.turns, is_offline: false, ..self }
     }
 
-    /// A stem for each source of any of the take's models.
+    /// The sources' stems, and then those of what is taken out before them.
     pub fn stem_names(&self) -> Vec<String> {
+        self.source_names().into_iter().chain(self.removed().into_iter().map(|(_, name)| name)).collect()
+    }
+
+    /// The noise, and the reverb if it is ever turned down.
+    fn removed(&self) -> Vec<(Stem, String)> {
+        let (sources, Some(mut denoise)) = (self.source_names(), self.denoise) else { return Vec::new() };
+        let [_, reverb] = Denoise::names(&sources);
+        let mut gains = self.gains.iter().chain(self.cues.iter().flat_map(|cue| &cue.gains));
+        if gains.any(|(name, gain)| *name == reverb && *gain != 1.0) {
+            denoise.reverb_db = f32::NEG_INFINITY;
+        }
+        denoise.stems(&sources)
+    }
+
+    /// Each source of any of the take's models.
+    pub fn source_names(&self) -> Vec<String> {
         let mut names = source_names(&self.preset);
         for name in self.cues.iter().filter_map(|cue| cue.preset.as_ref()).flat_map(source_names) {
             if position(&names, &name).is_none() {
                 names.push(name);
             }
         }
+        names.truncate(self.stem_limit);
         names
     }
 }
@@ -88,59 +121,71 @@ impl Fade {
     }
 }
 
-/// Plays a [`Script`] into an engine.
+/// Plays a [`Script`] into a chain.
 pub(super) struct Timeline<'a> {
     cues: &'a [Cue],
-    settings: Settings,
+    setup: Setup,
     sample_rate: u32,
     names: Vec<String>,
-    /// For each stem, its place in the current model, and its gain.
-    slots: Vec<Option<usize>>,
+    /// For each name, the chain's stem under the current model, and its gain.
+    stems: Vec<Option<Stem>>,
     fades: Vec<Fade>,
 }
 
 impl<'a> Timeline<'a> {
     pub(super) fn new(script: &'a Script, sample_rate: u32) -> Self {
-        let names = script.stem_names();
-        let fades = vec![Fade { from: 1.0, to: 1.0, start: 0, end: 0 }; names.len()];
-        let mut timeline =
-            Self { cues: &script.cues, settings: script.settings, sample_rate, names, slots: Vec::new(), fades };
-        timeline.find_slots(&script.preset);
+        let mut setup = Setup::default();
+        (setup.separate, setup.settings, setup.denoise) = (true, script.settings, script.denoise.is_some());
+        let denoise = script.denoise.unwrap_or_default();
+        let removed = script.removed().into_iter().zip([denoise.noise_db, denoise.reverb_db]);
+        let (stems, fades) = (script.source_names().iter().map(|_| (None, 1.0)))
+            .chain(removed.map(|((stem, _), decibels)| (Some(stem), linear_gain(decibels))))
+            .map(|(stem, gain)| (stem, Fade { from: gain, to: gain, start: 0, end: 0 }))
+            .unzip();
+        let mut timeline = Self { cues: &script.cues, setup, sample_rate, names: script.stem_names(), stems, fades };
+        timeline.find_sources(&script.preset);
         timeline.start_fades(&script.gains, 0, 0);
         timeline
     }
 
-    pub(super) fn slot(&self, stem: usize) -> Option<usize> {
-        self.slots[stem]
+    pub(super) fn setup(&self) -> &Setup {
+        &self.setup
     }
 
-    /// Sets the engine up for its input frame `frame`, and returns how many frames that holds for.
+    pub(super) fn stems(&self) -> &[Option<Stem>] {
+        &self.stems
+    }
+
+    /// Sets the chain up for its input frame `frame`, and returns how many frames that holds for.
     pub(super) fn advance(
         &mut self,
         frame: u64,
         controller: &Controller,
-        engine: &mut Engine,
+        chain: &mut Chain,
     ) -> Result<u64, unbraid::Error> {
-        while let Some(cue) = self.cues.first().filter(|cue| self.due(cue) <= frame) {
+        while let Some(cue) = self.cues.first().filter(|cue| self.due(cue, chain) <= frame) {
             self.cues = &self.cues[1..];
             if let Some(preset) = &cue.preset {
                 controller.edit(Edit::Replace(preset.clone()))?;
-                engine.set_turns(cue.turns.clone());
-                self.find_slots(preset);
+                chain.set_turns(cue.turns.clone());
+                self.find_sources(preset);
             }
-            self.settings = cue.settings.over(self.settings);
-            engine.set_settings(self.settings);
+            self.setup.settings = cue.settings.over(self.setup.settings);
             self.start_fades(&cue.gains, frame, frame + self.frames(cue.fade_seconds));
         }
-        let mut gains = [1.0; MAX_SOURCES];
-        for (slot, fade) in self.slots.iter().zip(&self.fades) {
-            if let Some(slot) = *slot {
-                gains[slot] = fade.at(frame);
+        let gains = &mut self.setup.gains;
+        gains.sources = [1.0; MAX_SOURCES];
+        for (stem, fade) in self.stems.iter().zip(&self.fades) {
+            match *stem {
+                Some(Stem::Source(source)) => gains.sources[source] = fade.at(frame),
+                Some(Stem::Noise) => gains.noise = fade.at(frame),
+                Some(Stem::Reverb) => gains.reverb = fade.at(frame),
+                _ => {}
             }
         }
-        engine.set_gains(gains);
+        chain.set_setup(&self.setup);
 
-        let until_cue = self.cues.first().map_or(u64::MAX, |cue| self.due(cue) - frame);
+        let until_cue = self.cues.first().map_or(u64::MAX, |cue| self.due(cue, chain) - frame);
         let is_fading = self.fades.iter().any(|fade| fade.end > frame);
         Ok(if is_fading { until_cue.min(FADE_STEP_FRAMES - frame % FADE_STEP_FRAMES) } else { until_cue })
     }
@@ -149,17 +194,21 @@ impl<'a> Timeline<'a> {
         (seconds * f64::from(self.sample_rate)).round() as u64
     }
 
-    /// A cue belongs to the sound that leaves the engine at its time, which went in earlier.
-    fn due(&self, cue: &Cue) -> u64 {
+    /// A cue belongs to the sound that leaves the chain at its time, which went in earlier.
+    fn due(&self, cue: &Cue, chain: &Chain) -> u64 {
         match self.frames(cue.at_seconds) {
             0 => 0,
-            frames => frames + self.settings.latency.frames(self.sample_rate) as u64,
+            frames => frames + chain.latency_frames() as u64,
         }
     }
 
-    fn find_slots(&mut self, preset: &Preset) {
+    fn find_sources(&mut self, preset: &Preset) {
         let sources = source_names(preset);
-        self.slots = self.names.iter().map(|name| position(&sources, name)).collect();
+        for (stem, name) in self.stems.iter_mut().zip(&self.names) {
+            if !matches!(stem, Some(Stem::Noise | Stem::Reverb)) {
+                *stem = position(&sources, name).map(Stem::Source);
+            }
+        }
     }
 
     fn start_fades(&mut self, gains: &[(String, f32)], start: u64, end: u64) {

@@ -70,7 +70,7 @@ where
 /// Lets `draw` fill an image of `size` pixels, and saves it.
 pub fn save(path: &Path, size: (u32, u32), draw: impl FnOnce(&Area) -> Result<()>) -> Result<()> {
     let _folder = NewFolder::for_file(path)?;
-    stage(path, size, draw)?.commit()?;
+    stage(path, size, draw)?.commit()?.iter().for_each(crate::terminal::warn);
     Ok(())
 }
 

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use eframe::egui::{Id, Key, Modal, TextEdit, Ui};
 use rfd::{AsyncFileDialog, FileHandle};
 
-use super::tracks::TracksPanel;
 use super::{App, file_name};
+use crate::offline::Outputs;
 
 /// Nobody cancels this fast: an empty answer within this time means that no dialog opened.
 const QUICKEST_CANCEL: Duration = Duration::from_millis(400);
@@ -18,10 +18,12 @@ const QUICKEST_CANCEL: Duration = Duration::from_millis(400);
 #[derive(Clone, Copy)]
 pub enum Purpose {
     Open,
-    OpenTracks,
-    ExportTracks,
+    AddTracks,
+    /// With this ending, unless the user types another.
+    ExportMix(&'static str),
     ExportStems,
-    ExportRemix,
+    ExportLabels,
+    ExportCleanTracks,
     SaveSession,
     RecordingFolder,
 }
@@ -29,11 +31,12 @@ pub enum Purpose {
 impl Purpose {
     fn title(self) -> &'static str {
         match self {
-            Self::Open => "Open audio or a session",
-            Self::OpenTracks => "Open tracks",
-            Self::ExportTracks => "Export the clean tracks into a folder",
+            Self::Open => "Open the tracks of a recording, or a session",
+            Self::AddTracks => "Add tracks",
+            Self::ExportLabels => "Export the labels",
+            Self::ExportCleanTracks => "Export the clean tracks into a folder",
             Self::ExportStems => "Export the stems into a folder",
-            Self::ExportRemix => "Export the remix",
+            Self::ExportMix(_) => "Export the mix",
             Self::SaveSession => "Save the session",
             Self::RecordingFolder => "Record into a folder",
         }
@@ -62,12 +65,11 @@ impl Dialog {
             AsyncFileDialog::new().set_title(purpose.title()).set_directory(folder).set_can_create_directories(true);
         let opened = Instant::now();
         let future: Pin<Box<dyn Future<Output = Option<Vec<FileHandle>>> + Send>> = match purpose {
-            Purpose::Open => Box::pin(one(dialog.pick_file())),
-            Purpose::OpenTracks => Box::pin(dialog.pick_files()),
-            Purpose::ExportStems | Purpose::ExportTracks | Purpose::RecordingFolder => {
+            Purpose::Open | Purpose::AddTracks => Box::pin(dialog.pick_files()),
+            Purpose::ExportStems | Purpose::ExportCleanTracks | Purpose::RecordingFolder => {
                 Box::pin(one(dialog.pick_folder()))
             }
-            Purpose::ExportRemix | Purpose::SaveSession => {
+            Purpose::ExportMix(_) | Purpose::ExportLabels | Purpose::SaveSession => {
                 Box::pin(one(dialog.set_file_name(file_name(suggestion)).save_file()))
             }
         };
@@ -96,27 +98,46 @@ impl Dialog {
         let modal = Modal::new(Id::unique("path")).show(ui.ctx(), |ui| {
             ui.set_width(520.0);
             ui.heading(self.purpose.title());
-            let is_list = matches!(self.purpose, Purpose::OpenTracks);
-            let what = if is_list { "the paths, with ; between them" } else { "the path" };
+            let is_list = matches!(self.purpose, Purpose::Open | Purpose::AddTracks);
+            let what = if is_list { "a folder, or the paths with ; between them" } else { "the path" };
             ui.weak(format!("Type {what}. To browse, install xdg-desktop-portal or zenity."));
             let field = ui.add(TextEdit::singleline(&mut self.typed).desired_width(f32::INFINITY).margin(6.0));
             let entered = field.lost_focus() && ui.input(|input| input.key_pressed(Key::Enter));
             if ui.memory(|memory| memory.focused().is_none()) {
                 field.request_focus();
             }
-            let (accepted, cancelled) =
-                ui.horizontal(|ui| (ui.button("OK").clicked(), ui.button("Cancel").clicked())).inner;
-            (accepted || entered)
-                .then(|| {
-                    Answer::Paths(
-                        self.typed.split(|letter| is_list && letter == ';').map(|path| path.trim().into()).collect(),
-                    )
+            let replaces = !is_list && Path::new(self.typed.trim()).is_file();
+            if replaces {
+                ui.colored_label(
+                    unbraid_editor::theme::source_colour(1),
+                    "A file has this name already, and will be replaced.",
+                );
+            }
+            let (accepted, cancelled) = ui
+                .horizontal(|ui| {
+                    (ui.button(if replaces { "Replace" } else { "OK" }).clicked(), ui.button("Cancel").clicked())
                 })
+                .inner;
+            (accepted || entered)
+                .then(|| Answer::Paths(typed_paths(&self.typed, is_list)))
                 .or(cancelled.then_some(Answer::Cancelled))
         });
         let closed = modal.should_close();
         modal.inner.or(closed.then_some(Answer::Cancelled))
     }
+}
+
+/// A later path may be given by its name alone, if it lies beside the one before.
+fn typed_paths(text: &str, is_list: bool) -> Vec<PathBuf> {
+    let is_list = is_list && !Path::new(text.trim()).exists();
+    let mut paths: Vec<PathBuf> = Vec::new();
+    for typed in text.split(|letter| is_list && letter == ';').map(str::trim).filter(|typed| !typed.is_empty()) {
+        let path = unbraid_files::expand_home(typed.trim_matches('"').as_ref());
+        paths.push(
+            paths.last().filter(|_| !path.exists()).map_or(path.clone(), |last| last.with_file_name("").join(path)),
+        );
+    }
+    paths
 }
 
 async fn one(file: impl Future<Output = Option<FileHandle>>) -> Option<Vec<FileHandle>> {
@@ -136,19 +157,20 @@ impl App {
             return;
         }
         let here = std::env::current_dir().unwrap_or_default();
-        let open =
-            self.file.as_ref().map(|file| &file.recording.path).or(self.tracks.as_ref().map(TracksPanel::first_path));
+        let tracks = self.tracks.as_ref().filter(|_| self.file.is_none());
+        let open = self.file.as_ref().map(|file| file.recording.path.as_path()).or(tracks.map(|own| own.first_path()));
         let file = open.map_or_else(|| here.join("untitled"), |path| here.join(path));
-        let beside =
-            |suffix: &str| file.with_file_name(format!("{}{suffix}", file.file_stem().unwrap_or_default().display()));
+        let is_several = tracks.is_some_and(|tracks| !tracks.is_one_file());
+        let title = if is_several { "episode".as_ref() } else { file.file_stem().unwrap_or_default() };
+        let beside = |suffix: &str| file.with_file_name(format!("{}{suffix}", title.display()));
         let suggestion = match purpose {
-            Purpose::Open | Purpose::OpenTracks | Purpose::RecordingFolder => file.with_file_name(""),
-            Purpose::ExportTracks => file.with_file_name("clean"),
+            Purpose::Open | Purpose::AddTracks | Purpose::RecordingFolder => file.with_file_name(""),
+            Purpose::ExportCleanTracks => file.with_file_name("clean"),
             Purpose::ExportStems => beside("-stems"),
-            Purpose::ExportRemix => beside(&format!("-remix.{}", self.export_encoding.extension())),
-            Purpose::SaveSession => {
-                self.document.as_ref().map_or_else(|| beside(".toml"), |document| here.join(&document.path))
-            }
+            Purpose::ExportLabels => beside("-labels.txt"),
+            Purpose::ExportMix(extension) if is_several => beside(&format!(".{extension}")),
+            Purpose::ExportMix(extension) => beside(&format!("-mix.{extension}")),
+            Purpose::SaveSession => self.session_path().map_or_else(|| beside(".toml"), |path| here.join(path)),
         };
         self.dialog = Some(Dialog::open(purpose, &suggestion));
     }
@@ -161,13 +183,16 @@ impl App {
         self.dialog = None;
         let Answer::Paths(paths) = answer else { return };
         let Some(path) = paths.first().cloned() else { return };
+        let outputs = Outputs { encoding: self.export_encoding, ..Outputs::default() };
         match purpose {
-            Purpose::Open => self.open_path(path),
-            Purpose::OpenTracks => self.open_tracks(paths),
-            Purpose::ExportTracks => self.export_tracks(path),
-            Purpose::SaveSession if self.tracks.is_some() => self.save_tracks_session(completed(path, "toml")),
-            Purpose::ExportStems => self.export(Some(path), None),
-            Purpose::ExportRemix => self.export(None, Some(completed(path, self.export_encoding.extension()))),
+            Purpose::Open => self.open_paths(paths),
+            Purpose::AddTracks => self.add_tracks(paths),
+            Purpose::ExportMix(extension) => {
+                self.export(Outputs { remix: Some(completed(path, extension)), ..outputs })
+            }
+            Purpose::ExportStems => self.export(Outputs { stems: Some(path), ..outputs }),
+            Purpose::ExportLabels => self.export(Outputs { turns: Some(completed(path, "txt")), ..outputs }),
+            Purpose::ExportCleanTracks => self.export_clean_tracks(path),
             Purpose::SaveSession => self.save_session(completed(path, "toml")),
             Purpose::RecordingFolder => self.recording_folder = Some(path),
         }

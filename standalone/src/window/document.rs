@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use unbraid::{Preset, Settings};
-use unbraid_files::session::{Located, Overrides, Session, Take, find_input, relative_to};
+use unbraid_files::session::{Located, Mark, Overrides, Session, Take, find_input, relative_to};
 use unbraid_files::{Error, NewFolder, load_preset, save_preset, write_atomically};
 
-use crate::offline::{Job, Plan, Script, gain_db, protect_inputs};
+use crate::offline::{Denoise, Job, Plan, Script, gain_db, protect_inputs};
 
 pub const LAST_TAKE: usize = usize::MAX;
 
@@ -45,8 +45,19 @@ impl Document {
             None => (new_session(folder, input), 0),
         };
         session.takes[take].offline = Some(script.is_offline).filter(|&own| own != session.offline.unwrap_or(false));
+        session.takes[take].noise.denoise = Some(script.denoise.is_some()).filter(|&own| own != session.noise.is_on());
+        let mark = |(slot, seconds): &(usize, _)| Mark {
+            source: script.preset.sources()[*slot].name().to_owned().into(),
+            seconds: Clone::clone(seconds),
+        };
+        session.takes[take].marks = script.marks.iter().map(mark).collect();
         let start = &mut session.takes[take].start;
         start.gains = script.gains.iter().map(|(name, gain)| (name.clone().into(), gain_db(*gain))).collect();
+        if let Some(Denoise { noise_db, reverb_db }) = script.denoise {
+            start
+                .gains
+                .extend(Denoise::names(&script.source_names()).map(Into::into).into_iter().zip([noise_db, reverb_db]));
+        }
         start.settings = Overrides::between(session.settings.over(Settings::default()), script.settings);
         if is_new_model {
             let name = relative_to(folder, &save_beside(&path, &script.preset)?).into();
@@ -61,7 +72,7 @@ impl Document {
     }
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(Path::new(""))
 }
 
@@ -77,7 +88,7 @@ fn new_session(folder: &Path, input: &Path) -> Session {
 }
 
 /// The same session, for a file in another folder.
-fn moved(mut session: Session, from: &Path, to: &Path) -> Session {
+pub(super) fn moved(mut session: Session, from: &Path, to: &Path) -> Session {
     let follow = |path: &mut Located<String>| path.value = relative_to(to, &find_input(from, &path.value));
     let mut presets = vec![&mut session.preset];
     for take in &mut session.takes {
@@ -88,6 +99,10 @@ fn moved(mut session: Session, from: &Path, to: &Path) -> Session {
     for take in &mut session.debleeds {
         take.tracks.iter_mut().chain(&mut take.leave).chain([&mut take.output]).for_each(follow);
         presets.push(&mut take.preset);
+    }
+    for mix in &mut session.mixes {
+        let outputs = [&mut mix.output, &mut mix.stems, &mut mix.turns, &mut mix.soundcheck].into_iter().flatten();
+        outputs.chain(mix.tracks.iter_mut().map(|track| &mut track.input)).for_each(follow);
     }
     let is_file = |name: &&mut Located<String>| {
         from.join(&name.value).is_file() || Preset::factory(&name.value.to_lowercase()).is_none()
@@ -132,11 +147,13 @@ mod tests {
         let controller = Controller::new(job.script.preset.clone());
         controller.edit(Edit::Rename { source: 1, name: "fan".to_owned() }).unwrap();
         let script = Script::fixed(controller.preset(), Settings::default(), [1.0, 0.0, 1.0, 1.0, 1.0, 1.0]);
+        let script = Script { marks: vec![(1, 0.001..0.01)], ..script };
         let copy = Document::save(folder.path().join("copies/new.toml"), Some(document), &input, &script).unwrap();
 
         let [first, second] = [0, 1].map(|take| Document::open(copy.path.clone(), take).unwrap().1);
         assert!(first.script.preset == job.script.preset && first.script.gains.is_empty());
         assert_eq!((second.script.gains, second.script.cues.len()), (script.gains, 1));
+        assert_eq!(second.script.marks, script.marks);
         assert_eq!(second.input.path.canonicalize().unwrap(), input.canonicalize().unwrap());
     }
 }

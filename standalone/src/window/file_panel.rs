@@ -1,162 +1,62 @@
-//! The open file: its transport, its waveform, and teaching from a selection.
+//! A file as it plays through the model: its lane, and teaching from a selection.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use eframe::egui::{Align, Button, Key, Label, Layout, Modifiers, RichText, Ui, vec2};
+use eframe::egui::{Rect, Ui};
 use unbraid::offline::Turn;
 use unbraid::{MAX_SOURCES, MIN_SOURCES, Preset};
 use unbraid_editor::theme;
-use unbraid_files::{Encoding, format_time};
+use unbraid_files::format_time;
 
-use super::App;
 use super::colours::{Colours, Stretch};
 use super::dialog::Purpose;
+use super::lane::{Lane, Picture};
 use super::marks::Marks;
-use super::recording::Recording;
+use super::recording::{FRAMES_PER_PEAK, Recording};
 use super::task::Task;
 use super::teaching::Voices;
-use super::toolbar::toggle;
-use super::waveform::{Gesture, Waveform};
+use super::transport::{RULER_HEIGHT, Transport};
+use super::widgets::{bar, drop_down, encoding_menu, mix_formats, name_button, toggle};
+use super::{App, sentence};
 use crate::live::FilePlayback;
 
-/// The least and the usual.
-pub const HEIGHTS: [f32; 2] = [96.0, 132.0];
-const ROW_HEIGHT: f32 = 40.0;
-const MAX_NAME_LETTERS: usize = 12;
-
-const ENCODINGS: [(Encoding, &str); 5] = [
-    (Encoding::Float, "WAV, 32-bit float"),
-    (Encoding::Wav24, "WAV, 24-bit"),
-    (Encoding::Wav16, "WAV, 16-bit"),
-    (Encoding::Flac24, "FLAC, 24-bit"),
-    (Encoding::Flac16, "FLAC, 16-bit"),
-];
+/// The least and the usual height of the bar and the lane together, above the model's views. With less room it is hidden.
+pub const HEIGHTS: [f32; 2] = [116.0, 170.0];
 
 pub struct FilePanel {
     pub recording: Arc<Recording>,
-    playback: Arc<FilePlayback>,
-    waveform: Waveform,
-    is_looping: bool,
+    pub transport: Transport,
+    lane: Lane,
     pub marks: Marks,
     /// Who talks when, by the voices that it is `coloured_by`.
     pub turns: Vec<Turn>,
     pub coloured_by: Voices,
     pub colouring: Option<Task>,
-    talkers: usize,
-}
-
-enum Request {
-    /// A stretch for the source in a slot, or for none.
-    Mark(Option<usize>, Range<u64>),
-    /// A stretch for the first source of a new preset.
-    FirstMark(Range<u64>),
-    FindTalkers(usize),
 }
 
 impl FilePanel {
-    pub fn new(recording: Recording) -> Self {
+    pub fn new(mut recording: Recording) -> Self {
+        let playback = FilePlayback::of_file(&recording.seekable_path, recording.spec.format());
         Self {
-            playback: FilePlayback::new(&recording.seekable_path, recording.spec.sample_rate, recording.spec.channels),
-            waveform: Waveform::new(&recording),
+            transport: Transport::new(playback, recording.spec.sample_rate, recording.frames),
+            lane: Lane::new(vec![std::mem::take(&mut recording.peaks)], FRAMES_PER_PEAK as f64),
             recording: Arc::new(recording),
-            is_looping: false,
             marks: Marks::default(),
             turns: Vec::new(),
             coloured_by: Voices::new(),
             colouring: None,
-            talkers: MIN_SOURCES,
         }
-    }
-
-    pub fn playback(&self) -> Arc<FilePlayback> {
-        Arc::clone(&self.playback)
     }
 
     /// The selected frames, and their length in seconds.
     pub fn selection(&self) -> Option<(Range<u64>, f64)> {
-        let frames = self.waveform.selection.clone()?;
+        let frames = self.transport.selection.clone()?;
         Some((frames.clone(), self.recording.seconds_at(frames.end - frames.start)))
     }
 
-    pub fn deselect(&mut self) {
-        self.waveform.selection = None;
-    }
-
-    pub fn seek(&self, frame: u64) {
-        let whole = 0..self.recording.frames;
-        self.playback.seek(frame, self.is_looping.then(|| self.waveform.selection.clone().unwrap_or(whole)));
-    }
-
-    fn transport(&mut self, ui: &mut Ui, can_play: bool) {
-        let is_playing = self.playback.is_playing();
-        let space = !ui.ctx().egui_wants_keyboard_input()
-            && ui.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Space));
-        let play = Button::new(if is_playing { "Pause" } else { "Play" }).min_size(vec2(58.0, 0.0));
-        if ui.add_enabled(can_play, play).on_hover_text("Space").clicked() || (space && can_play) {
-            if self.playback.position() >= self.recording.frames {
-                self.seek(0);
-            }
-            self.playback.set_playing(!is_playing);
-        }
-        if toggle(ui, "Loop", self.is_looping, theme::TEXT)
-            .on_hover_text("Repeat the selection, or the whole file")
-            .clicked()
-        {
-            self.is_looping ^= true;
-            self.seek(self.playback.position());
-        }
-        let time = |frame| format_time(self.recording.seconds_at(frame).floor());
-        ui.add_sized(
-            [84.0, 24.0],
-            Label::new(format!("{} / {}", time(self.playback.position()), time(self.recording.frames))),
-        );
-    }
-
-    fn find_buttons(&mut self, ui: &mut Ui) -> Option<Request> {
-        let about = "Finds who talks when in the whole file, and replaces your sources with the talkers.";
-        let is_clicked = ui.button(format!("Find {} talkers", self.talkers)).on_hover_text(about).clicked();
-        ui.menu_button("How many", |ui| {
-            (MIN_SOURCES..=MAX_SOURCES)
-                .for_each(|count| _ = ui.radio_value(&mut self.talkers, count, count.to_string()));
-        });
-        match &self.colouring {
-            Some(task) => ui.weak(format!("Colouring by talker: {:.0}%", 100.0 * task.progress())),
-            None => ui.weak("Or drag over a stretch where one sound is alone."),
-        };
-        is_clicked.then_some(Request::FindTalkers(self.talkers))
-    }
-
-    fn teach_buttons(&mut self, ui: &mut Ui, preset: &Preset) -> Option<Request> {
-        let Some((selection, seconds)) = self.selection() else { return self.find_buttons(ui) };
-        ui.label(format!("Teach these {seconds:.1} s as"));
-        if preset.is_ready_made() {
-            let button = ui.button("your first source").on_hover_text("Starts a preset of your own.");
-            return button.clicked().then_some(Request::FirstMark(selection));
-        }
-        let mut chosen = None;
-        for (index, source) in preset.sources().iter().enumerate() {
-            let mut name: String = source.name().chars().take(MAX_NAME_LETTERS).collect();
-            if name.len() < source.name().len() {
-                name.push('…');
-            }
-            let button = ui.button(RichText::new(name).color(theme::source_colour(index)));
-            if button
-                .on_hover_text("Adds to this source's examples. Click its name on its strip to rename it.")
-                .clicked()
-            {
-                chosen = Some(index);
-            }
-        }
-        let count = preset.sources().len();
-        if count < MAX_SOURCES && ui.button("a new source").clicked() {
-            chosen = Some(count);
-        }
-        chosen.map(|slot| Request::Mark(Some(slot), selection))
-    }
-
     /// Returns a mark that is to be removed.
-    fn waveform(&mut self, ui: &mut Ui, preset: &Preset) -> Option<Range<u64>> {
+    fn lane(&mut self, ui: &mut Ui, rect: Rect, preset: &Preset, caption: &str) -> Option<Range<u64>> {
         let (sources, rate) = (preset.sources(), f64::from(self.recording.spec.sample_rate));
         let stretch = |slot: usize, frames| {
             Some(Stretch { frames, name: sources.get(slot)?.name(), colour: theme::source_colour(slot) })
@@ -166,69 +66,100 @@ impl FilePanel {
             turns: self.turns.iter().filter_map(|turn| stretch(turn.source, frames(turn))).collect(),
             marks: self.marks.all(sources).into_iter().filter_map(|(slot, frames)| stretch(slot, frames)).collect(),
         };
-        let size = ui.available_size() - vec2(0.0, 8.0);
-        match self.waveform.ui(ui, size, &self.recording, self.playback.position(), &colours) {
-            Some(Gesture::Unmark(frames)) => return Some(frames),
-            Some(Gesture::Seek(frame)) => self.seek(frame),
-            Some(Gesture::Selected) => {
-                self.seek(self.waveform.selection.as_ref().map_or(0, |selection| selection.start))
+        // Where several talk, each further one is drawn inside the last.
+        let bars = |frame: u64, peaks: &[f32]| match &colours.at(frame)[..] {
+            [] => vec![(peaks[0], theme::MUTED)],
+            owners => (0..).zip(owners).map(|(depth, own)| (peaks[0] * 0.25f32.powi(depth), own.colour)).collect(),
+        };
+        let (ruler, rect) = rect.split_top_bottom_at_y(rect.top() + RULER_HEIGHT);
+        self.transport.ruler(ui, ruler);
+        let picture = Picture { bars: &bars, marks: &colours.marks, caption };
+        let (response, removed) = self.lane.ui(ui, rect, &mut self.transport, &picture);
+        if let Some(frame) = response.hover_pos().map(|pointer| self.transport.frame_at(rect, pointer.x) as u64) {
+            let time = |frame: u64| format_time((self.recording.seconds_at(frame) * 10.0).round() / 10.0);
+            let line = |own: &&Stretch| format!("{}: {} to {}", own.name, time(own.frames.start), time(own.frames.end));
+            let lines: Vec<String> = colours.at(frame).iter().map(line).collect();
+            if !lines.is_empty() {
+                response.on_hover_text_at_pointer(lines.join("\n"));
             }
-            None => {}
         }
-        None
+        removed.map(|index| colours.marks[index].frames.clone())
     }
 }
 
 impl App {
-    pub(super) fn file_panel(&mut self, ui: &mut Ui) {
-        let can_teach = self.can_teach();
+    pub(super) fn file_bar(&mut self, ui: &mut Ui) {
+        bar(ui, self, Self::file_buttons, |ui, app| {
+            app.file.iter_mut().for_each(|file| file.transport.buttons(ui));
+            ui.add_space(8.0);
+            ui.add_enabled_ui(app.can_teach(), |ui| app.teach_buttons(ui));
+        });
+    }
+
+    pub(super) fn file_lane(&mut self, ui: &mut Ui, rect: Rect) {
+        let (can_teach, preset) = (self.can_teach(), self.controller.preset());
         let Some(file) = &mut self.file else { return };
-        let preset = self.controller.preset();
-        let (mut request, mut export) = (None, None);
-        ui.spacing_mut().item_spacing.y = 0.0;
-        ui.allocate_ui_with_layout(
-            vec2(ui.available_width(), ROW_HEIGHT),
-            Layout::right_to_left(Align::Center),
-            |ui| {
-                ui.set_min_height(ROW_HEIGHT);
-                ui.add_enabled_ui(self.task.is_none(), |ui| {
-                    ui.menu_button("Export", |ui| {
-                        export = export_menu(ui, &mut self.export_encoding, &mut self.exports_offline)
-                    })
-                });
-                ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
-                    file.transport(ui, self.status.route.is_some());
-                    request = ui.add_enabled_ui(can_teach, |ui| file.teach_buttons(ui, &preset)).inner;
-                });
-            },
-        );
-        let unmarked = file.waveform(ui, &preset).filter(|_| can_teach);
-        match request.or(unmarked.map(|frames| Request::Mark(None, frames))) {
-            Some(Request::Mark(slot, frames)) => self.mark(slot, frames),
-            Some(Request::FirstMark(frames)) => {
-                self.controller.start_afresh();
-                self.mark(Some(0), frames);
-            }
-            Some(Request::FindTalkers(talkers)) => self.find_talkers(talkers),
-            None => {}
+        let caption = match (&file.colouring, &self.status.problem) {
+            (Some(task), _) => format!("Colouring by talker: {:.0}%", 100.0 * task.progress()),
+            (_, Some(problem)) if !self.shows_model_views => sentence(&format!("{problem}, so nothing can be heard.")),
+            _ => "To teach a sound, drag over a stretch where it is alone.".to_owned(),
+        };
+        if let Some(frames) = file.lane(ui, rect, &preset, &caption).filter(|_| can_teach) {
+            self.mark(None, frames);
         }
-        if let Some(purpose) = export {
+    }
+
+    fn file_buttons(ui: &mut Ui, app: &mut Self) {
+        ui.add_enabled_ui(app.task.is_none(), |ui| drop_down(ui, "Export", |ui| app.remix_menu(ui)));
+        let about = "The spectrogram, the bases, the positions and the method";
+        app.shows_model_views ^= toggle(ui, "Model", app.shows_model_views, theme::TEXT).on_hover_text(about).clicked();
+    }
+
+    fn remix_menu(&mut self, ui: &mut Ui) {
+        let video = self.file.as_ref().and_then(|file| file.recording.video_extension);
+        let remix = mix_formats(ui, "Remix", self.export_encoding, video);
+        ui.separator();
+        let stems = ui.button("Stems…").on_hover_text("One file for each source, before the faders").clicked();
+        let has_turns = self.file.as_ref().is_some_and(|file| file.coloured_by.len() > 1);
+        let labels = ui.add_enabled_ui(has_turns, |ui| ui.button("Labels of who talks when…")).inner.clicked();
+        ui.separator();
+        ui.checkbox(&mut self.exports_offline, "Learn from the whole file first")
+            .on_hover_text("Slower, and cleaner than what you hear. Without it the export is just what you hear.");
+        encoding_menu(ui, &mut self.export_encoding);
+        if let Some(purpose) =
+            remix.or(stems.then_some(Purpose::ExportStems)).or(labels.then_some(Purpose::ExportLabels))
+        {
             self.ask(purpose);
         }
     }
-}
 
-fn export_menu(ui: &mut Ui, encoding: &mut Encoding, is_offline: &mut bool) -> Option<Purpose> {
-    let stems = ui.button("Stems…").on_hover_text("One file for each source, before the faders").clicked();
-    let remix = ui.button("Remix…").on_hover_text("What you hear, as one file").clicked();
-    ui.separator();
-    ui.checkbox(is_offline, "Learn from the whole file first")
-        .on_hover_text("Slower, and cleaner than what you hear. Without it the export is just what you hear.");
-    encoding_menu(ui, encoding);
-    stems.then_some(Purpose::ExportStems).or(remix.then_some(Purpose::ExportRemix))
-}
+    fn teach_buttons(&mut self, ui: &mut Ui) {
+        let (preset, selection) = (self.controller.preset(), self.file.as_ref().and_then(FilePanel::selection));
+        let Some((frames, seconds)) = selection else { return self.find_menu(ui) };
+        ui.label(format!("Teach these {seconds:.1} s as"));
+        if preset.is_ready_made() {
+            if ui.button("your first source").on_hover_text("Starts a preset of your own.").clicked() {
+                self.controller.start_afresh();
+                self.mark(Some(0), frames);
+            }
+            return;
+        }
+        let names = preset.sources().iter().map(|source| source.name()).chain(["a new source"]);
+        for (slot, name) in names.take(MAX_SOURCES).enumerate() {
+            if name_button(ui, name, theme::source_colour(slot), slot + 1) {
+                self.mark(Some(slot), frames.clone());
+            }
+        }
+    }
 
-pub fn encoding_menu(ui: &mut Ui, encoding: &mut Encoding) {
-    let current = ENCODINGS.iter().find(|(known, _)| known == encoding).map_or("", |(_, name)| name);
-    ui.menu_button(current, |ui| ENCODINGS.map(|(value, name)| ui.radio_value(encoding, value, name)));
+    fn find_menu(&mut self, ui: &mut Ui) {
+        let menu = drop_down(ui, "Find sources", |ui| {
+            for count in MIN_SOURCES..=MAX_SOURCES {
+                if ui.button(format!("{count} talkers or instruments")).clicked() {
+                    self.find_sources(count);
+                }
+            }
+        });
+        menu.on_hover_text("Searches the whole file, and replaces your sources with those that it finds.");
+    }
 }

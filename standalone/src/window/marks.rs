@@ -44,6 +44,20 @@ impl Marks {
         self.lessons.push((slot, seconds, stretches));
     }
 
+    /// The marks that were saved with these sources.
+    pub fn restored(sources: &[Source], marks: &[(usize, Range<u64>)], sample_rate: u32) -> Self {
+        let lesson = |(slot, source): (usize, &Source)| {
+            let frames = Vec::from_iter(marks.iter().filter(|mark| mark.0 == slot).map(|mark| mark.1.clone()));
+            let marked =
+                frames.iter().map(|own| own.end.saturating_sub(own.start)).sum::<u64>() as f32 / sample_rate as f32;
+            // What it knew before its first mark is no longer apart from the marked stretches.
+            let earlier =
+                if source.seconds_taught() > marked + 0.1 { Example::kept_by(source) } else { Example::new() };
+            (!frames.is_empty()).then(|| (slot, source.seconds_taught(), Stretches { earlier, frames }))
+        };
+        Self { lessons: sources.iter().enumerate().filter_map(lesson).collect() }
+    }
+
     pub fn of(&self, slot: usize, source: &Source) -> Option<&Stretches> {
         let is_own = |lesson: &&(usize, f32, Stretches)| (lesson.0, lesson.1) == (slot, source.seconds_taught());
         self.lessons.iter().rfind(is_own).filter(|_| source.kind() == SourceKind::Taught).map(|lesson| &lesson.2)

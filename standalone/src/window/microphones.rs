@@ -2,7 +2,8 @@
 
 use eframe::egui::containers::menu::SubMenuButton;
 use eframe::egui::{Checkbox, ScrollArea, Ui};
-use unbraid_editor::{Controls, Debleed, Microphones};
+use unbraid::chain::Debleed;
+use unbraid_editor::Controls;
 
 use super::App;
 use crate::live::MAX_INPUTS;
@@ -38,7 +39,8 @@ impl App {
 
     pub(super) fn editor_ui(&mut self, ui: &mut Ui) {
         self.controls.switch_debleed(self.debleed());
-        self.editor.set_microphones(self.microphones());
+        let name = |channel: &u16| format!("Input {}", u32::from(*channel) + 1);
+        self.editor.set_microphone_names(self.devices.microphones.iter().map(name).collect());
         let before = self.controls;
         let selection = self.file.as_ref().and_then(|file| file.selection());
         self.editor.set_selection(selection.as_ref().map(|(_, seconds)| *seconds));
@@ -66,14 +68,5 @@ impl App {
             }
             self.connect();
         }
-    }
-
-    fn microphones(&self) -> Option<Microphones> {
-        let (monitor, route) = self.status.microphones.clone().zip(self.status.route.as_ref())?;
-        let name = |channel: &u16| format!("Input {}", u32::from(*channel) + 1);
-        let names: Vec<String> = self.devices.microphones.iter().map(name).collect();
-        // The devices follow a moment after the choice.
-        let is_current = names.len() == monitor.findings().len();
-        is_current.then_some(Microphones { monitor, cleaned: names.len(), names, sample_rate: route.sample_rate })
     }
 }

@@ -1,4 +1,4 @@
-//! The window: the plugin's editor, with devices, files and recording around it.
+//! The window: the plugin's editor for a live input, and lanes for a recording.
 
 mod actions;
 mod autosave;
@@ -11,22 +11,26 @@ mod devices;
 mod dialog;
 mod document;
 mod file_panel;
+mod lane;
 mod marks;
 mod memory;
 mod microphones;
+mod opening;
 mod recording;
 mod task;
 mod teaching;
 mod toolbar;
 mod tracks;
-mod waveform;
+mod transport;
+mod widgets;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use eframe::egui::{self, CentralPanel, Frame, Margin, Panel, ViewportBuilder, ViewportCommand};
 use unbraid::Controller;
-use unbraid_editor::{Controls, DEFAULT_SIZE, Editor, MIN_SIZE, theme};
+use unbraid_editor::{Controls, DEFAULT_SIZE, Editor, FileView, MIN_SIZE, theme};
 use unbraid_files::Encoding;
 
 use crate::interrupt;
@@ -40,7 +44,7 @@ use file_panel::FilePanel;
 pub use memory::Memory;
 use memory::{LastFile, Setup};
 use task::Task;
-use tracks::TracksPanel;
+use tracks::{Project, TracksPanel};
 
 const TOOLBAR_HEIGHT: f32 = 44.0;
 /// With a file open, this fits a screen of 768 points.
@@ -63,12 +67,14 @@ pub fn open(memory: Memory, files: Vec<PathBuf>, record: Option<PathBuf>) -> Res
         .with_min_inner_size([MIN_SIZE[0], LEAST_HEIGHT]);
     let create: eframe::AppCreator = Box::new(|context| {
         theme::apply(&context.egui_ctx);
-        let mut app = App::new(memory);
+        let (is_model_chosen, mut app) = (memory.is_model_chosen, App::new(memory));
         if let Some(folder) = record {
             app.recording_folder = Some(folder);
             app.start_recording();
         }
-        if !files.is_empty() {
+        if let (true, [file]) = (is_model_chosen, &files[..]) {
+            app.open_with_model(file.clone());
+        } else if !files.is_empty() {
             app.open_paths(files);
         } else if let Some(last) = app.last_file.clone().filter(|_| app.recording_folder.is_none()) {
             app.reopen(last);
@@ -98,11 +104,16 @@ struct App {
     recording_folder: Option<PathBuf>,
     /// The folder that last got a take.
     last_recording: Option<PathBuf>,
-    /// While a file is open it is the input, in place of the microphone.
-    file: Option<FilePanel>,
-    document: Option<Document>,
-    /// Likewise, and in place of the editor too.
+    /// The open recording, which takes the place of the microphone and of the editor.
     tracks: Option<TracksPanel>,
+    /// A file that plays through the model. It hides the tracks, which are then its own.
+    file: Option<FilePanel>,
+    /// The same, while its tracks are shown.
+    hidden_file: Option<FilePanel>,
+    document: Option<Document>,
+    shows_model_views: bool,
+    /// The recording before the open one.
+    last_project: Option<Project>,
     /// What to open at the next start.
     last_file: Option<LastFile>,
     export_encoding: Encoding,
@@ -117,14 +128,15 @@ impl App {
     fn new(memory: Memory) -> Self {
         let controller = Controller::new(memory.preset.clone());
         controller.resume(memory.preset.clone(), memory.tuning.clone());
+        let live = Live::new(controller.clone(), LiveControls::default());
         let mut app = Self {
             task: None,
-            live: Live::new(controller.clone(), live_controls(&memory.setup.controls, &controller, false, false)),
             autosave: Autosave::start(&memory, controller.clone()),
             memory_folder: memory.folder,
             clipboard: Clipboard::new(),
             has_fitted_screen: false,
-            editor: Editor::new(controller.clone()).with_undo_keys(),
+            editor: Editor::new(controller.clone(), live.chain().clone()).with_undo_keys(),
+            live,
             controller,
             controls: memory.setup.controls,
             devices: memory.setup.devices,
@@ -137,6 +149,9 @@ impl App {
             file: None,
             document: None,
             tracks: None,
+            hidden_file: None,
+            shows_model_views: false,
+            last_project: None,
             last_file: memory.setup.file,
             export_encoding: Encoding::Float,
             exports_offline: true,
@@ -148,11 +163,62 @@ impl App {
         app
     }
 
+    fn shows_tracks(&self) -> bool {
+        self.tracks.is_some() && self.file.is_none()
+    }
+
+    /// The session of what is shown.
+    fn session_path(&self) -> Option<&PathBuf> {
+        match &self.file {
+            Some(_) => self.document.as_ref().map(|document| &document.path),
+            None => self.tracks.as_ref()?.project.session.as_ref(),
+        }
+    }
+
+    fn notify(&mut self, text: impl Into<String>) {
+        match self.tracks.as_mut().filter(|_| self.file.is_none()) {
+            Some(tracks) => tracks.notice = Some(text.into()),
+            None => self.editor.notify(text),
+        }
+    }
+
+    fn file_ui(&mut self, ui: &mut egui::Ui, frame: Frame) {
+        let [least, usual] = file_panel::HEIGHTS;
+        let (room, is_folded) = (ui.available_height() - MIN_SIZE[1], !self.shows_model_views);
+        let holds_lane = !is_folded && room >= least;
+        let panel =
+            Panel::top("file").frame(frame).exact_size(if holds_lane { room.min(usual) } else { widgets::BAR_HEIGHT });
+        panel.resizable(false).show(ui, |ui| {
+            ui.spacing_mut().item_spacing.y = 0.0;
+            self.file_bar(ui);
+            if holds_lane {
+                self.file_lane(ui, ui.available_rect_before_wrap().shrink2(egui::vec2(0.0, 2.0)));
+            }
+        });
+        CentralPanel::no_frame().show(ui, |ui| {
+            self.editor.set_file_view(Some(if is_folded { FileView::Folded } else { FileView::Unfolded }));
+            self.editor_ui(ui);
+            self.editor.free_area().into_iter().for_each(|area| self.file_lane(ui, area));
+        });
+    }
+
     fn connect(&self) {
-        let file = self.file.as_ref().map(|file| Source::File(file.playback()));
-        let tracks = self.tracks.as_ref().map(|tracks| Source::Unseparated(tracks.playback()));
+        let file = self.file.as_ref().map(|file| Source::File(Arc::clone(&file.transport.playback)));
+        let tracks = self.tracks.as_ref().map(|tracks| Source::File(Arc::clone(&tracks.transport.playback)));
         let source = file.or(tracks).unwrap_or(Source::Microphone);
+        self.live.set_controls(self.live_controls());
         self.live.connect(self.devices.clone(), source);
+    }
+
+    fn live_controls(&self) -> LiveControls {
+        // Tracks are cleaned before they play.
+        let mut setup = unbraid::chain::Setup::default();
+        if !self.shows_tracks() {
+            let mut controls = self.controls;
+            controls.switch_debleed(self.debleed());
+            setup = controls.setup(self.controller.preset().sources().len());
+        }
+        LiveControls { setup, monitor: self.monitor, record: self.is_recording }
     }
 
     fn follow_devices(&mut self) {
@@ -192,7 +258,8 @@ impl App {
     }
 
     fn publish(&mut self) {
-        self.live.set_controls(live_controls(&self.controls, &self.controller, self.monitor, self.is_recording));
+        self.remember_recording();
+        self.live.set_controls(self.live_controls());
         self.autosave.note(Setup {
             controls: self.controls,
             devices: self.devices.clone(),
@@ -213,6 +280,7 @@ impl eframe::App for App {
         self.follow_devices();
         self.finish_task();
         self.follow_voices();
+        self.follow_tracks(context.input(|input| input.pointer.any_down()));
         if let Some(problem) = self.autosave.take_problem() {
             self.error = Some(format!("What you taught could not be saved automatically: {problem}"));
         }
@@ -226,16 +294,11 @@ impl eframe::App for App {
         let frame = Frame::new().fill(theme::PANEL).inner_margin(Margin::symmetric(12, 0));
         Panel::top("toolbar").frame(frame).exact_size(TOOLBAR_HEIGHT).resizable(false).show(ui, |ui| self.toolbar(ui));
         if self.file.is_some() {
-            let [least, usual] = file_panel::HEIGHTS;
-            Panel::top("file")
-                .frame(frame)
-                .exact_size((ui.available_height() - MIN_SIZE[1]).clamp(least, usual))
-                .resizable(false)
-                .show(ui, |ui| self.file_panel(ui));
-        }
-        if self.tracks.is_some() {
+            self.file_ui(ui, frame);
+        } else if self.tracks.is_some() {
             CentralPanel::no_frame().frame(frame.fill(theme::BACKGROUND)).show(ui, |ui| self.tracks_panel(ui));
         } else {
+            self.editor.set_file_view(None);
             CentralPanel::no_frame().show(ui, |ui| self.editor_ui(ui));
         }
         self.show_error(ui);
@@ -245,17 +308,12 @@ impl eframe::App for App {
     }
 }
 
-fn live_controls(controls: &Controls, controller: &Controller, monitor: bool, record: bool) -> LiveControls {
-    let gains = controls.linear_gains(controller.preset().sources().len());
-    LiveControls { gains, settings: controls.settings, learn: controls.learn, monitor, record }
-}
-
 /// The command line's messages start in lower case.
 fn sentence(text: &str) -> String {
     let mut letters = text.chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
-fn file_name(path: &std::path::Path) -> String {
+fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }

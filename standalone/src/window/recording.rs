@@ -9,6 +9,13 @@ use unbraid_files::{Clip, Encoding, Error, Reader, Spec, Writer};
 
 pub const FRAMES_PER_PEAK: usize = 128;
 
+/// If the file has a picture, the ending of an export that keeps it.
+pub fn video_extension(reader: &Reader) -> Option<&'static str> {
+    let own = reader.path().extension().unwrap_or_default();
+    let known = ["mov", "mkv", "webm"].into_iter().find(|known| own.eq_ignore_ascii_case(known));
+    reader.metadata().has_picture().then(|| known.unwrap_or("mp4"))
+}
+
 pub struct Recording {
     pub path: PathBuf,
     /// The file itself, or if it is compressed a decoded copy, in which any frame is found at once.
@@ -18,6 +25,7 @@ pub struct Recording {
     /// The largest sample of each [`FRAMES_PER_PEAK`] frames.
     pub peaks: Vec<f32>,
     pub warnings: Vec<String>,
+    pub video_extension: Option<&'static str>,
     _scratch: Option<TempDir>,
 }
 
@@ -52,6 +60,7 @@ impl Recording {
             frames: frames as u64,
             peaks,
             warnings: reader.warnings(),
+            video_extension: video_extension(&reader),
             _scratch: scratch,
         })
     }

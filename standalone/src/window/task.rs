@@ -14,7 +14,7 @@ use super::App;
 pub type Completion = Box<dyn FnOnce(&mut App) + Send>;
 
 pub fn notify(text: String) -> Completion {
-    Box::new(|app| app.editor.notify(text))
+    Box::new(|app| app.notify(text))
 }
 
 /// Dropping a task cancels it, and waits for it to tidy up.

@@ -1,13 +1,14 @@
-//! Teaching from the open file: from marked stretches, or by finding its talkers.
+//! Teaching from the open file: from marked stretches, or by finding its sources.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use unbraid::offline::{Survey, find_turns};
+use unbraid::blind::{self, Excerpts, Options};
+use unbraid::offline::{Survey, Turns, find_turns, is_talk};
 use unbraid::{Activity, Example, Preset, Progress};
 use unbraid_editor::Controls;
-use unbraid_files::{Region, read_example_with_progress};
+use unbraid_files::{Clip, Region, read_example_with_progress};
 
 use super::marks::Stretches;
 use super::recording::Recording;
@@ -38,7 +39,7 @@ impl App {
         let (Some(file), preset) = (&mut self.file, self.controller.preset()) else { return };
         let (recording, mut lessons) =
             (Arc::clone(&file.recording), file.marks.lessons_for(preset.sources(), slot, &frames));
-        file.deselect();
+        file.transport.selection = None;
         // A source cannot be untaught, so one that loses its last example keeps its model.
         for (slot, own) in lessons.extract_if(.., |(_, own)| own.frames.is_empty() && own.earlier.is_silent()) {
             let source = &preset.sources()[slot];
@@ -60,16 +61,19 @@ impl App {
         });
     }
 
-    pub(super) fn find_talkers(&mut self, talkers: usize) {
+    pub(super) fn find_sources(&mut self, count: usize) {
         let Some(clip) = self.file.as_ref().map(|file| file.recording.clip()) else { return };
-        self.start("Finding the talkers", move |progress| {
-            let found = survey(&clip, |recording| Survey::find_talkers(recording, talkers, 0, progress))?;
+        self.start("Finding the sources", move |progress| {
+            let found = find(&clip, count, progress)?;
             Ok(Box::new(move |app| {
                 if let (Some(file), Some(turns)) = (&mut app.file, &found.turns) {
                     (file.turns, file.coloured_by, file.colouring) = (turns.list(), voices_of(&found.preset), None);
                 }
                 app.use_model(found.preset, Controls { settings: app.controls.settings, ..Controls::default() });
-                let advice = "Where a colour is wrong, drag over the stretch and click the right talker";
+                let advice = match found.turns {
+                    Some(_) => "Where a colour is wrong, drag over the stretch and click the right talker",
+                    None => "Solo each source, and click its name to rename it",
+                };
                 app.editor.notify(sentence(found.warnings.first().map_or(advice, String::as_str)) + ".");
             }))
         });
@@ -97,6 +101,29 @@ impl App {
             completion(self);
         }
     }
+}
+
+struct Found {
+    preset: Preset,
+    turns: Option<Turns>,
+    warnings: Vec<String>,
+}
+
+/// Talkers are told apart by their turns, and all else by its direction.
+fn find(clip: &Clip, count: usize, progress: Progress) -> Result<Found> {
+    let mut reader = clip.open()?;
+    let mut excerpts = Excerpts::new(reader.spec().format())?;
+    while let Some(block) = reader.read()? {
+        excerpts.push(block)?;
+        ensure!(progress(0.0).is_continue(), unbraid::Error::Cancelled);
+    }
+    let excerpts = excerpts.finish();
+    if excerpts.channels.len() == 1 || is_talk(&excerpts) {
+        let found = survey(clip, |recording| Survey::find_talkers(recording, count, 0, progress))?;
+        return Ok(Found { preset: found.preset, turns: found.turns, warnings: found.warnings });
+    }
+    let learned = blind::learn(&excerpts, &Options::new(count), progress)?;
+    Ok(Found { preset: learned.preset, turns: None, warnings: learned.warnings })
 }
 
 fn read(recording: &Recording, stretches: &Stretches, progress: Progress) -> Result<Example> {

@@ -2,28 +2,32 @@
 
 use eframe::egui::containers::menu::{MenuButton, MenuConfig};
 use eframe::egui::{
-    Align, Align2, Area, Button, Color32, ComboBox, Frame, Id, Label, Layout, Order, PopupCloseBehavior, ProgressBar,
-    Response, RichText, Ui,
+    Align, Align2, Area, Button, ComboBox, Frame, Id, Key, Label, Layout, Modifiers, Order, PopupCloseBehavior,
+    ProgressBar, RichText, Ui,
 };
-use unbraid::Latency;
-use unbraid_editor::{EXAMPLES_NOTICE, theme};
+use unbraid::{Latency, Preset};
+use unbraid_editor::{Controls, EXAMPLES_NOTICE, theme};
 use unbraid_files::format_time;
 use unbraid_files::session::Session;
 
 use super::dialog::Purpose;
 use super::document::LAST_TAKE;
+use super::widgets::{drop_down, shortcut, toggle};
 use super::{App, TOOLBAR_HEIGHT, file_name};
+use crate::offline::source_names;
 
+const ABOUT_OPENING: &str = "One file, the tracks of an episode, or a session. You can also drop them on the window";
 const ABOUT_DEMO: &str = "A guitar and a clarinet, taught and ready to separate. Undo brings your own sources back.";
-
-/// A button that is filled with `colour` while it is on.
-pub fn toggle(ui: &mut Ui, text: &str, is_on: bool, colour: Color32) -> Response {
-    let lit = Button::new(RichText::new(text).color(theme::BACKGROUND)).fill(colour);
-    ui.add(if is_on { lit } else { Button::new(text) })
-}
 
 impl App {
     pub(super) fn toolbar(&mut self, ui: &mut Ui) {
+        let export = Purpose::ExportMix(self.export_encoding.extension());
+        let keys = [(Key::O, Purpose::Open), (Key::S, Purpose::SaveSession), (Key::E, export)];
+        for (key, purpose) in keys.into_iter().take(if self.tracks.is_some() || self.file.is_some() { 3 } else { 1 }) {
+            if shortcut(ui, Modifiers::COMMAND, key) && self.task.is_none() {
+                self.ask(purpose);
+            }
+        }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             if self.task.is_some() {
                 self.task_progress(ui)
@@ -34,10 +38,8 @@ impl App {
                 ui.menu_button("File", |ui| self.file_menu(ui));
                 self.devices_button(ui);
                 ui.add_space(10.0);
-                if self.tracks.is_some() {
-                    self.tracks_title(ui)
-                } else if self.file.is_some() {
-                    self.file_title(ui)
+                if self.tracks.is_some() || self.file.is_some() {
+                    self.recording_title(ui)
                 } else {
                     self.microphone_controls(ui)
                 }
@@ -48,36 +50,48 @@ impl App {
     fn file_menu(&mut self, ui: &mut Ui) {
         let is_idle = self.task.is_none();
         let item = |ui: &mut Ui, enabled: bool, text: &str| ui.add_enabled(enabled && is_idle, Button::new(text));
-        if item(ui, true, "Open audio or a session…").on_hover_text("You can also drop a file on the window").clicked()
-        {
+        if item(ui, true, "Open a recording or a session…").on_hover_text(ABOUT_OPENING).clicked() {
             self.ask(Purpose::Open);
         }
-        let about_tracks =
-            "A file for each microphone, or one with a channel for each. You can also drop them on the window";
-        if item(ui, true, "Open tracks to remove their bleed…").on_hover_text(about_tracks).clicked() {
-            self.ask(Purpose::OpenTracks);
+        if item(ui, self.shows_tracks(), "Add tracks…").clicked() {
+            self.ask(Purpose::AddTracks);
+        }
+        if item(ui, self.last_project.is_some(), "Go back to the last recording").clicked() {
+            self.last_project.clone().into_iter().for_each(|project| self.load_tracks(|_| Ok(project)));
+        }
+        let copy = item(ui, self.shows_tracks() && self.last_project.is_some(), "Copy its faders to this one");
+        if copy
+            .on_hover_text("The last recording's noise, reverb, bleed and loudness, and its talkers' gains by name")
+            .clicked()
+        {
+            self.copy_last_settings();
         }
         if item(ui, self.last_recording.is_some() && !self.is_recording, "Open what was just recorded").clicked()
             && let Some(folder) = &self.last_recording
         {
-            self.open_session(Session::file_in(folder), LAST_TAKE);
+            self.open_session(Session::file_in(folder), Some(LAST_TAKE));
         }
         if item(ui, !self.is_recording, "Open the demo").on_hover_text(ABOUT_DEMO).clicked() {
             self.open_demo();
         }
         ui.separator();
         if item(ui, self.file.is_some() || self.tracks.is_some(), "Save session…")
-            .on_hover_text("The file, the model, the faders and the settings")
+            .on_hover_text("The files, and all that you have chosen for them")
             .clicked()
         {
             self.ask(Purpose::SaveSession);
         }
         ui.set_max_width(260.0);
-        // A menu would justify the text.
-        ui.vertical(|ui| ui.label(RichText::new(EXAMPLES_NOTICE).size(11.5).weak()));
-        let about = "Writes the stems and remixes of every take, as the session was last saved";
-        for (text, latency) in [("Render session", None), ("Render session at studio quality", Some(Latency::Studio))] {
-            if item(ui, self.document.is_some(), text).on_hover_text(about).clicked() {
+        if !self.shows_tracks() {
+            // A menu would justify the text.
+            ui.vertical(|ui| ui.label(RichText::new(EXAMPLES_NOTICE).size(11.5).weak()));
+        }
+        let about = "Writes every take and mix, as the session was last saved";
+        for (text, latency) in [("Render session", None), ("Render session at studio quality", Some(Latency::Studio))]
+            .into_iter()
+            .take(if self.shows_tracks() { 1 } else { 2 })
+        {
+            if item(ui, self.session_path().is_some(), text).on_hover_text(about).clicked() {
                 self.render_session(latency);
             }
         }
@@ -103,6 +117,10 @@ impl App {
     }
 
     fn microphone_controls(&mut self, ui: &mut Ui) {
+        let open = ui.add_enabled(self.task.is_none() && !self.is_recording, Button::new("Open a recording…"));
+        if open.on_hover_text(ABOUT_OPENING).clicked() {
+            self.ask(Purpose::Open);
+        }
         let monitor = toggle(ui, "Monitor", self.monitor, theme::TEXT);
         self.monitor ^=
             monitor.on_hover_text("Send the remix to the output. Wear headphones, or it may howl.").clicked();
@@ -132,25 +150,57 @@ impl App {
         }
     }
 
-    fn file_title(&mut self, ui: &mut Ui) {
-        if ui.button("Back to the microphone").clicked() {
+    /// A model is used only when the user asks, so that no recording gets the last one's sources unawares.
+    fn model_menu(&mut self, ui: &mut Ui) {
+        let preset = self.controller.preset();
+        if ui.button(format!("With {}", source_names(&preset).join(", "))).clicked() {
+            self.play_through_model();
+        }
+        if !preset.is_ready_made()
+            && ui.button("With new sounds").on_hover_text("Undo brings the others back").clicked()
+        {
+            let fresh = Controls { settings: self.controls.settings, ..Controls::default() };
+            Preset::factory("voice-noise").into_iter().for_each(|preset| self.use_model(preset, fresh));
+            self.play_through_model();
+        }
+    }
+
+    fn recording_title(&mut self, ui: &mut Ui) {
+        if ui
+            .button("Close")
+            .on_hover_text("Shows the microphone. File > Go back to the last recording undoes it")
+            .clicked()
+        {
             self.close_file();
         }
+        ui.add_enabled_ui(self.task.is_none(), |ui| {
+            if self.file.is_some() && ui.button("Mix it as an episode").clicked() {
+                self.back_to_tracks();
+            } else if self.shows_tracks() && self.tracks.as_ref().is_some_and(|tracks| tracks.is_one_file()) {
+                let menu = drop_down(ui, "Teach and separate", |ui| self.model_menu(ui));
+                menu.on_hover_text("For instruments, or any sounds that you teach it from examples");
+            }
+        });
         ui.add_space(6.0);
-        if let Some(document) = self.document.as_ref().filter(|document| document.take_count() > 1) {
+        if let Some(document) =
+            self.document.as_ref().filter(|document| self.file.is_some() && document.take_count() > 1)
+        {
             let mut take = document.take;
             ComboBox::from_id_salt("take")
                 .show_index(ui, &mut take, document.take_count(), |take| format!("Take {}", take + 1));
             if take != document.take {
-                self.open_session(document.path.clone(), take);
+                self.open_session(document.path.clone(), Some(take));
             }
         }
-        let paths = self
-            .document
-            .iter()
-            .map(|document| &document.path)
-            .chain(self.file.iter().map(|file| &file.recording.path));
-        ui.add(Label::new(paths.map(|path| file_name(path)).collect::<Vec<_>>().join(": ")).truncate());
+        let tracks = self.tracks.iter().flat_map(|tracks| tracks.project.job.input_paths());
+        let files = self.file.as_ref().map_or_else(|| tracks.collect(), |file| vec![&file.recording.path]);
+        let mut names = Vec::from_iter(files.into_iter().map(|path| file_name(path)));
+        names.dedup();
+        let is_changed = self.shows_tracks() && self.tracks.as_ref().is_some_and(|tracks| !tracks.is_saved());
+        let state = if is_changed { " (changed): " } else { ": " };
+        let session = self.session_path().map(|path| file_name(path) + state).unwrap_or_default();
+        ui.add(Label::new(session + &names.join(", ")).truncate())
+            .on_hover_text("All that you change is kept for the next start, saved or not");
     }
 
     fn readout(&self, ui: &mut Ui) {
@@ -158,14 +208,17 @@ impl App {
             return;
         };
         let dropouts = self.status.dropouts;
+        if dropouts == 0 && self.shows_tracks() {
+            return;
+        }
         let text = RichText::new(format!("{dropouts} dropout{}", if dropouts == 1 { "" } else { "s" }));
         ui.label(if dropouts > 0 { text.color(theme::DANGER) } else { text.weak() })
             .on_hover_text("If they keep coming, choose a larger buffer under Devices.");
         ui.add_space(10.0);
-        if self.tracks.is_some() {
+        if self.shows_tracks() {
             return;
         }
-        let separation = route.separation_ms(self.controls.settings.latency);
+        let separation = route.separation_ms(self.status.latency_frames);
         ui.weak(format!("{:.0} ms from input to output", separation + route.device_ms))
             .on_hover_text(format!("Separation {separation:.1} ms, devices {:.1} ms", route.device_ms));
     }

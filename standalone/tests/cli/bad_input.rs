@@ -9,6 +9,7 @@ fn files_that_are_not_usable_audio() {
     let folder = TestFolder::taught();
     folder.write("empty.wav", "");
     folder.write("notes.wav", "Dear guest, thank you for coming.");
+    folder.write("notes/guest.txt", "Likes tea.");
     folder.write("song.wv", "wvpk, as WavPack files begin");
     folder.write_audio("wide.wav", Spec::new(RATE, 33), &vec![vec![0.1; 9]; 33]);
     folder.write_audio("fast.wav", Spec::new(384_000, 1), &[vec![0.1; 9]]);
@@ -19,7 +20,7 @@ fn files_that_are_not_usable_audio() {
         ("song.wv", "song.wv: WavPack"),
         ("wide.wav", "wide.wav: the file has 33 channels; the limit is 1 to 32"),
         ("fast.wav", "fast.wav: the sample rate is 384000 Hz"),
-        (".", "folder"),
+        ("notes", "folder"),
         ("mix.wav@1:30-1:45", "mix.wav: the region 1:30-1:45 goes past the end"),
         ("mix.wav@2-1", "mix.wav: the region 2-1 must end after it starts"),
     ] {
@@ -68,7 +69,10 @@ fn outputs_that_would_do_harm() {
     folder.refuse("learn a=low.wav b=high.wav -o ./low.wav", &["overwrite an input"]);
     folder.refuse("separate mix.wav --preset duo.unbraid -o stems --remix stems/low.wav", &["two outputs"]);
     folder.refuse("separate mix.wav --preset duo.unbraid -o low.wav", &["low.wav", "not a folder"]);
-    folder.refuse("separate mix.wav --preset duo.unbraid -o stems --remix a.mp3", &["a.mp3", "WAV and FLAC"]);
+    folder.refuse("separate mix.wav --preset duo.unbraid -o stems --remix a.aiff", &["a.aiff", ".wav, .flac, .mp3"]);
+    let mut without_ffmpeg = folder.command("separate mix.wav --preset duo.unbraid --offline -o stems --remix a.mp3");
+    without_ffmpeg.env("PATH", "");
+    folder.refuse_command(without_ffmpeg, &["a.mp3", "needs ffmpeg"]);
     assert!(folder.bytes("low.wav") == low);
 }
 

@@ -174,3 +174,23 @@ fn it_names_a_track_that_ends_early_and_tells_two_files_of_one_name_apart() {
     assert!(said.contains("audio-2.wav (from b/audio.wav)") && said.contains("mostly from a/audio.wav"), "{said}");
     assert!(warned.contains("b/audio.wav: audio has no sound from 0:06 to 0:18"), "{warned}");
 }
+
+#[test]
+fn denoising_follows_the_bleed_and_the_stems_sum_to_the_track() {
+    let (folder, mut random) = (podcast(), fastrand::Rng::with_seed(1));
+    let hiss = Vec::from_iter((0..SECONDS * RATE as usize).map(|_| 0.01 * (random.f32() - 0.5)));
+    folder.write_audio("host.wav", Spec::new(RATE, 1), &[sum(&microphone(0, RATE), &hiss)]);
+    folder.succeed("debleed host.wav guest.wav -o plain");
+    folder.succeed("debleed host.wav --leave guest.wav -o clean --denoise --stems");
+    let [voice, bleed, noise] = ["", "-bleed", "-noise"].map(|part| folder.samples(&format!("clean/host{part}.wav")));
+    assert!(error_db(&sum(&voice, &noise), &folder.samples("plain/host.wav")) < -80.0);
+    assert!(error_db(&sum(&sum(&voice, &noise), &bleed), &folder.samples("host.wav")) < -80.0);
+    let pause = |samples: &[f32]| samples[3 * RATE as usize + 4000..][..8000].iter().map(|x| x * x).sum::<f32>();
+    assert!(pause(&voice) < 0.25 * pause(&hiss));
+    assert!(folder.samples("clean/guest.wav") == folder.samples("guest.wav"));
+    assert!(!folder.path("clean/guest-noise.wav").exists() && !folder.path("plain/host-bleed.wav").exists());
+
+    folder.succeed("debleed host.wav guest.wav -o kept --denoise --gain noise=0");
+    assert!(error_db(&folder.samples("kept/host.wav"), &folder.samples("plain/host.wav")) < -80.0);
+    folder.refuse("debleed host.wav guest.wav -o kept --denoise --gain host=0", &["host", "noise"]);
+}

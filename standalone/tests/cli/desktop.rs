@@ -9,6 +9,7 @@ use unbraid::Preset;
 use unbraid_files::{Spec, load_preset};
 
 use crate::jack::Process;
+use crate::sounds;
 use crate::test_folder::*;
 
 /// A command that finds nothing of the user's: no memory, sound device, sound server or bus.
@@ -41,7 +42,9 @@ impl Display {
     }
 
     fn open(&self, folder: &TestFolder, arguments: &str) -> Process {
-        let app = Process(isolated(folder, folder.command(arguments)).env("DISPLAY", &self.name).spawn().unwrap());
+        // With no programs to find, it has no file dialog either, and asks for paths itself.
+        let mut command = isolated(folder, folder.command(arguments));
+        let app = Process(command.env("DISPLAY", &self.name).env("PATH", "").spawn().unwrap());
         wait_until("the window fits the screen", || {
             let geometry = self.xdotool("search --onlyvisible --name Unbraid windowfocus getwindowgeometry");
             geometry.contains("1080x668")
@@ -54,17 +57,20 @@ impl Display {
         String::from_utf8(output.expect("this test needs xdotool").stdout).unwrap()
     }
 
-    /// Selects most of the waveform, and clicks the first source's name above it.
-    fn teach_first_source(&self) {
-        let to = |x, y| format!("search --name Unbraid mousemove --window %1 {x} {y} sleep 0.2");
-        for step in [
-            to(30, 110) + " mousedown 1 sleep 0.2",
-            to(500, 110),
-            to(1000, 110) + " mouseup 1 sleep 0.2",
-            to(365, 64) + " click 1 sleep 1",
-        ] {
-            self.xdotool(&step);
-        }
+    /// Drags over the only lane, and gives that stretch to the first source or talker.
+    fn mark_for_the_first(&self, from_x: usize, to_x: usize) {
+        let to = |x| format!("search --name Unbraid mousemove --window %1 {x} 350 sleep 0.2");
+        self.xdotool(&(to(from_x) + " mousedown 1 sleep 0.2"));
+        self.xdotool(&to(from_x.midpoint(to_x)));
+        self.xdotool(&(to(to_x) + " mouseup 1 sleep 0.3 key 1 sleep 0.7"));
+    }
+
+    /// Presses a key that asks for a path, and takes the one that is offered, until `name` has been written.
+    fn write(&self, folder: &TestFolder, key: &str, name: &str) {
+        wait_until(&format!("{name} is written"), || {
+            self.xdotool(&format!("key {key} sleep 0.7 key Return sleep 0.7"));
+            folder.path(name).exists()
+        });
     }
 }
 
@@ -78,9 +84,9 @@ fn an_app_killed_during_tuning_has_lost_nothing() {
     let seconds = |preset: &Preset| preset.sources()[0].seconds_taught();
     let earlier = model("taught");
 
-    let mut app = display.open(&folder, "live new.wav");
+    let mut app = display.open(&folder, "live new.wav --preset duo.unbraid");
     wait_until("the quick model is saved", || {
-        display.teach_first_source();
+        display.mark_for_the_first(300, 1050);
         model("lesson").is_some()
     });
     app.0.kill().unwrap();
@@ -102,9 +108,38 @@ fn an_app_killed_during_tuning_has_lost_nothing() {
 
     // Only an open file can be taught from.
     wait_until("the file is seen to be open again", || {
-        display.teach_first_source();
+        display.mark_for_the_first(300, 1050);
         model("lesson").is_some()
     });
+}
+
+#[test]
+fn a_correction_survives_a_kill_and_its_session_renders_the_bytes_of_the_export() {
+    let (folder, display) = (TestFolder::new(), Display::start());
+    folder.write("alsa.conf", "");
+    folder.write_audio("room.wav", Spec::new(RATE, 1), &sounds::mix(&sounds::turns(RATE, 24.0, 2)));
+    folder.succeed(
+        "mix room.wav --talkers room=2 --gain room-2=-9 --noise off --reverb off -o found.wav --save-session show.toml",
+    );
+    let remembers =
+        |text: &str| fs::read_to_string(folder.path("unbraid/window.json")).is_ok_and(|all| all.contains(text));
+
+    let app = display.open(&folder, "live show.toml");
+    wait_until("the second talker's second turn is marked", || {
+        display.mark_for_the_first(620, 690);
+        remembers("mix.track.mark")
+    });
+    display.write(&folder, "ctrl+e", "room-mix.wav");
+    wait_until("the export is remembered", || remembers("room-mix.wav"));
+    drop(app);
+
+    fs::remove_file(folder.path("show.toml")).unwrap();
+    fs::rename(folder.path("room-mix.wav"), folder.path("exported.wav")).unwrap();
+    let _app = display.open(&folder, "live");
+    display.write(&folder, "ctrl+s", "show.toml");
+    folder.succeed("render show.toml");
+    assert!(folder.bytes("room-mix.wav") == folder.bytes("exported.wav"));
+    assert!(error_db(&folder.samples("exported.wav"), &folder.samples("found.wav")) > -20.0);
 }
 
 #[test]

@@ -55,6 +55,7 @@ fn the_demo_measures_a_gain_and_leaves_stems_and_a_plot() {
     let gain = |line: &str| line.split_once("a gain of ")?.1.trim_end_matches(" dB").parse::<f32>().ok();
     let gains: Vec<f32> = report.lines().filter_map(gain).collect();
     assert!(gains.len() == 4 && gains.iter().all(|&gain| gain > 8.0), "{report}");
+    assert!(report.contains("clarinet starts 1.5") && report.contains("mix.wav: -16.0 LUFS"), "{report}");
     assert!(folder.path("unbraid-demo/stems/guitar.wav").exists() && folder.path("unbraid-demo/duet.png").exists());
     let (description, _) = folder.succeed("inspect unbraid-demo/demo.unbraid --mic-distance 0.2");
     let guitar = description.lines().find(|line| line.contains("guitar")).unwrap();

@@ -16,8 +16,10 @@ fn stems_are_separated_line_up_and_sum_to_the_input_at_every_latency() {
 #[test]
 fn the_same_input_gives_the_same_bytes_and_each_setting_changes_them() {
     let folder = TestFolder::taught();
+    // The bases of `voice-noise` without the voice cleaner, which has nothing to adapt.
+    folder.write("bases.unbraid", include_bytes!("../../../presets/voice-noise.unbraid"));
     let run = |flags: &str| {
-        folder.succeed(&format!("separate mix.wav --preset voice-noise -o stems {flags}"));
+        folder.succeed(&format!("separate mix.wav --preset bases.unbraid -o stems {flags}"));
         folder.bytes("stems/voice.wav")
     };
     let plain = run("");
@@ -82,4 +84,17 @@ fn a_file_that_was_cut_short_separates_with_a_warning() {
     let (_, warnings) = folder.succeed("separate died.wav --preset duo.unbraid -o stems");
     assert!(warnings.starts_with("warning: died.wav: "), "{warnings}");
     assert_eq!(folder.samples("stems/low.wav").len(), folder.samples("died.wav").len());
+}
+
+#[test]
+fn a_folder_is_a_list_of_inputs_and_a_loud_remix_gets_a_warning() {
+    let folder = TestFolder::taught();
+    ["takes/a.wav", "takes/b.wav"].iter().for_each(|name| folder.write(name, folder.bytes("mix.wav")));
+    folder.write("takes/notes.txt", "Two takes.");
+    for remix in ["r.mp3", "r.wav"] {
+        let (_, said) =
+            folder.succeed(&format!("separate takes --preset duo.unbraid --gain low=20 --remix out/{remix}"));
+        assert_eq!(said.matches("above full scale").count(), 2, "{said}");
+        assert_eq!(folder.samples(&format!("out/b/{remix}")).len(), if remix == "r.mp3" { 88_200 } else { 32_000 });
+    }
 }

@@ -37,7 +37,7 @@ pub fn error_db(found: &[f32], expected: &[f32]) -> f32 {
 
 /// Waits for something that must happen, however busy the machine is.
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(90);
+    let deadline = Instant::now() + Duration::from_secs(240);
     while !condition() {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(10));

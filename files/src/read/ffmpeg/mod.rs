@@ -1,10 +1,10 @@
 //! Whatever our own decoders do not take, through the ffmpeg that the user has installed.
 
 mod probe;
-mod program;
 
 use std::io::{self, Cursor, Read};
 use std::path::Path;
+use std::process::Stdio;
 
 use super::bytes::Bytes;
 use super::decode::{Block, CUT_SHORT, ChosenTrack, Decode, NotBuiltIn, TIMING_TOLERANCE_SECONDS};
@@ -12,12 +12,13 @@ use super::pcm::{BLOCK_FRAMES, split};
 use super::wav;
 use crate::Spec;
 use crate::error::invalid;
+use crate::ffmpeg::{Program, Running, input, without_origin};
 use probe::Sound;
-use program::{Program, Running};
 
 /// More than the header of the WAV that ffmpeg writes.
 const HEADER_BYTES: u64 = 1024;
 const SAMPLE_BYTES: usize = 4;
+const CONCEALED: &str = "the file is damaged or cut short, and some of its sound may be missing";
 
 /// Opens `file` with ffmpeg, if `error` is one that ffmpeg could help with.
 pub(super) fn take_over(error: io::Error, file: Option<&Path>, track: Option<usize>) -> io::Result<Box<dyn Decode>> {
@@ -51,7 +52,7 @@ struct Ffmpeg {
 impl Ffmpeg {
     fn new(ffmpeg: &Program, file: &Path, sound: Sound, reason: &NotBuiltIn) -> io::Result<Self> {
         let mut command = ffmpeg.command();
-        command.args(["-nostdin", "-guess_layout_max", "0"]);
+        command.args(["-nostdin", "-nostats", "-guess_layout_max", "0"]);
         if sound.codec.ends_with("ac3") {
             // By default it compresses the dynamics as a television does.
             command.args(["-drc_scale", "0"]);
@@ -61,13 +62,13 @@ impl Ffmpeg {
         if sound.has_timestamps {
             filter += &format!(":async=1:min_hard_comp={TIMING_TOLERANCE_SECONDS}");
         }
-        command.args(program::input(file)?).args(["-map", &format!("0:a:{}", sound.track.index), "-af", &filter]);
+        command.args(input(file)?).args(["-map", &format!("0:a:{}", sound.track.index), "-af", &filter]);
         if let NotBuiltIn::ChangingFormat(Some(widest)) = reason {
             command.args(["-ar", &widest.sample_rate.to_string(), "-ac", &widest.channels.to_string()]);
         }
         command.args(["-map_metadata", "-1", "-c:a", "pcm_f32le", "-f", "wav", "pipe:1"]);
 
-        let (mut process, mut raw) = (Running::start(command)?, Vec::new());
+        let (mut process, mut raw) = (Running::start(command, Stdio::null())?, Vec::new());
         process.output().take(HEADER_BYTES).read_to_end(&mut raw)?;
         let header = wav::contents(&mut Bytes::new(Box::new(Cursor::new(raw.clone())))?, &mut Vec::new());
         let Ok(wav::Contents::Pcm(layout)) = header else {
@@ -77,7 +78,7 @@ impl Ffmpeg {
         let warning = match reason {
             NotBuiltIn::ChangingFormat(_) => Some(NotBuiltIn::conversion_to(layout.spec)),
             NotBuiltIn::CutShort => Some(CUT_SHORT.to_owned()),
-            _ => None,
+            _ => sound.is_cut_short.then(|| CUT_SHORT.to_owned()),
         };
         let position = (sound.start_seconds * f64::from(layout.spec.sample_rate)).round() as i64;
         Ok(Self { process, sound, spec: layout.spec, raw, position, warning })
@@ -89,15 +90,17 @@ impl Ffmpeg {
             .finish()
             .map_err(|error| invalid(format!("ffmpeg could not read all of the file ({error})")))?;
         // While it looks at the file, ffmpeg also decodes a little of the picture.
-        let is_about_sound = |line: &&String| {
-            !self.sound.other_codecs.iter().any(|codec| line.starts_with(&format!("[{codec} @")))
-                && !line.starts_with("Last message")
-        };
-        let complaint = log.iter().find(is_about_sound).map(|line| match program::without_origin(line) {
+        let is_about_sound =
+            |line: &&String| !self.sound.other_codecs.iter().any(|codec| line.starts_with(&format!("[{codec} @")));
+        let complaint = log.errors.iter().find(is_about_sound).map(|line| match without_origin(line) {
             text if text.contains("ended prematurely") || text.contains("partial file") => CUT_SHORT.to_owned(),
             text => format!("ffmpeg passed over a part that it could not decode ({text})"),
         });
-        self.warning = self.warning.take().or(complaint);
+        let is_concealed = |line: &String| {
+            line.contains("Packet corrupt") || self.sound.is_unbroken && line.contains("audio samples of silence")
+        };
+        let concealed = log.notes.iter().any(is_concealed).then(|| CONCEALED.to_owned());
+        self.warning = self.warning.take().or(complaint).or(concealed);
         Ok(())
     }
 }

@@ -1,12 +1,10 @@
 //! Asks ffprobe which sound tracks a file has, and where one starts against the picture.
 
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 
-use serde_json::Value;
-
-use super::program::{self, Program, Running};
 use crate::error::invalid;
+use crate::ffmpeg::{Program, is_picture, list, number, text};
 use crate::read::decode::ChosenTrack;
 
 /// Below this, of 100, ffprobe itself calls its finding a guess.
@@ -15,7 +13,8 @@ const LEAST_SCORE: u64 = 25;
 const PLAYLISTS: [&str; 4] = ["concat", "dash", "hls", "imf"];
 /// Formats that stamp their packets even with no picture. In the others, times are only counted.
 const STAMPED: [&str; 5] = ["matroska", "mov", "mpegts", "flv", "asf"];
-const MAX_ANSWER_BYTES: u64 = 16 << 20;
+/// A transport stream is whole packets of one of these sizes.
+const TRANSPORT_PACKET_BYTES: [u64; 3] = [188, 192, 204];
 
 pub(super) struct Sound {
     pub track: ChosenTrack,
@@ -23,6 +22,9 @@ pub(super) struct Sound {
     /// What ffmpeg's log calls the decoders of the other streams.
     pub other_codecs: Vec<String>,
     pub has_timestamps: bool,
+    /// Whether the sound has no pauses, so that a gap is damage.
+    pub is_unbroken: bool,
+    pub is_cut_short: bool,
     /// From the first picture to the first sample.
     pub start_seconds: f64,
     pub seconds: Option<f64>,
@@ -30,7 +32,7 @@ pub(super) struct Sound {
 
 pub(super) fn sound(ffprobe: &Program, file: &Path, wanted: Option<usize>) -> io::Result<Sound> {
     let entries = "format=format_name,probe_score,duration:stream=codec_type,codec_name,start_time:stream_disposition";
-    let answer = ask(ffprobe, file, &["-show_entries", entries])?;
+    let answer = ffprobe.ask(file, &["-show_entries", entries])?;
     let (format, streams) = (&answer["format"], list(&answer["streams"]));
     let is_one_of = |names: &[&str]| text(&format["format_name"]).split(',').any(|name| names.contains(&name));
     if is_one_of(&PLAYLISTS) {
@@ -42,7 +44,6 @@ pub(super) fn sound(ffprobe: &Program, file: &Path, wanted: Option<usize>) -> io
     let sounds: Vec<_> = streams.iter().filter(|stream| stream["codec_type"] == "audio").collect();
     let defaults: Vec<_> = sounds.iter().map(|stream| stream["disposition"]["default"] == 1).collect();
     let track = ChosenTrack::among(&defaults, wanted)?;
-    let is_picture = |stream: &&Value| stream["codec_type"] == "video" && stream["disposition"]["attached_pic"] != 1;
     let picture = streams.iter().find(is_picture);
     let start_seconds = match picture.and_then(|picture| number(&picture["start_time"])) {
         Some(picture_start) => {
@@ -52,11 +53,14 @@ pub(super) fn sound(ffprobe: &Program, file: &Path, wanted: Option<usize>) -> io
         None => 0.0,
     };
     let pictures = streams.iter().filter(|stream| stream["codec_type"] != "audio");
+    let bytes = file.metadata()?.len();
     Ok(Sound {
         track,
         codec: text(&sounds[track.index]["codec_name"]).to_owned(),
         other_codecs: pictures.map(|stream| text(&stream["codec_name"])).chain(["NULL"]).map(str::to_owned).collect(),
         has_timestamps: picture.is_some() || is_one_of(&STAMPED),
+        is_unbroken: is_one_of(&["asf"]) && picture.is_none(),
+        is_cut_short: is_one_of(&["mpegts"]) && !TRANSPORT_PACKET_BYTES.iter().any(|&size| bytes.is_multiple_of(size)),
         start_seconds,
         seconds: number(&format["duration"]),
     })
@@ -66,26 +70,5 @@ pub(super) fn sound(ffprobe: &Program, file: &Path, wanted: Option<usize>) -> io
 fn first_sample_time(ffprobe: &Program, file: &Path, track: ChosenTrack) -> io::Result<Option<f64>> {
     let (stream, entry) = (format!("a:{}", track.index), "best_effort_timestamp_time");
     let flags = ["-select_streams", &stream, "-read_intervals", "%+#64", "-show_entries", &format!("frame={entry}")];
-    Ok(list(&ask(ffprobe, file, &flags)?["frames"]).first().and_then(|frame| number(&frame[entry])))
-}
-
-fn ask(ffprobe: &Program, file: &Path, flags: &[&str]) -> io::Result<Value> {
-    let mut command = ffprobe.command();
-    command.args(flags).args(["-of", "json"]).args(program::input(file)?);
-    let (mut process, mut answer) = (Running::start(command)?, Vec::new());
-    process.output().take(MAX_ANSWER_BYTES).read_to_end(&mut answer)?;
-    process.finish()?;
-    serde_json::from_slice(&answer).map_err(io::Error::other)
-}
-
-fn list(value: &Value) -> &[Value] {
-    value.as_array().map_or(&[], Vec::as_slice)
-}
-
-fn text(value: &Value) -> &str {
-    value.as_str().unwrap_or_default()
-}
-
-fn number(value: &Value) -> Option<f64> {
-    text(value).parse().ok().filter(|number: &f64| number.is_finite())
+    Ok(list(&ffprobe.ask(file, &flags)?["frames"]).first().and_then(|frame| number(&frame[entry])))
 }

@@ -4,7 +4,7 @@
 
 use std::io::{self, Read};
 
-use super::container::Survey;
+use super::outline::Outline;
 use crate::Spec;
 use crate::read::decode::NotBuiltIn;
 
@@ -67,7 +67,7 @@ pub(in crate::read) fn id3_tag_length(bytes: &[u8]) -> Option<u64> {
 }
 
 /// Counts the sample frames, and refuses a file that is not one stream of one kind.
-pub(super) fn survey(source: impl Read) -> io::Result<Survey> {
+pub(super) fn outline(source: impl Read) -> io::Result<Outline> {
     let mut frames = Frames::new(source);
     let (first, length) = frames.next_frame(MAX_LEADING_BYTES)?.ok_or(NotBuiltIn::Unknown)?;
     let (leading, mut count, mut widest) = (frames.skipped, 1, Spec::new(first.sample_rate, first.channels));
@@ -92,7 +92,7 @@ pub(super) fn survey(source: impl Read) -> io::Result<Survey> {
     if changes {
         return Err(NotBuiltIn::ChangingFormat(Some(widest)).into());
     }
-    Ok(Survey { counted_frames: Some(count * u64::from(first.frames)), has_lost_frames, ..Survey::default() })
+    Ok(Outline { counted_frames: Some(count * u64::from(first.frames)), has_lost_frames, ..Outline::default() })
 }
 
 /// Reads as the frames alone, without the tags and cover pictures that joined files have between them.

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use symphonia::core::units::TimeBase;
 
-use super::container::{Container, Survey};
+use super::container::Container;
+use super::outline::Outline;
 use crate::read::decode::{Block, TIMING_TOLERANCE_SECONDS, frame_count, keep_frames};
 
 /// Matroska rounds a time and a codec's delay to a millisecond each.
@@ -40,14 +41,14 @@ impl Clock {
     }
 
     /// The frames that the container means to be heard.
-    pub(super) fn audible(&self, rate: f64, survey: &Survey) -> Range<i64> {
-        let frame = |time: f64| ((time - survey.origin.unwrap_or(0.0)) * rate).round() as i64;
-        frame(survey.audible.start)..frame(survey.audible.end)
+    pub(super) fn audible(&self, rate: f64, outline: &Outline) -> Range<i64> {
+        let frame = |time: f64| ((time - outline.origin.unwrap_or(0.0)) * rate).round() as i64;
+        frame(outline.audible.start)..frame(outline.audible.end)
     }
 
     /// Cuts `block` to what is audible and returns its first frame. Its packet was stamped `time`, and has lost
     /// `dropped` frames from its start.
-    pub(super) fn place(&mut self, block: &mut Block, time: f64, dropped: u64, rate: f64, survey: &Survey) -> i64 {
+    pub(super) fn place(&mut self, block: &mut Block, time: f64, dropped: u64, rate: f64, outline: &Outline) -> i64 {
         let frames = frame_count(block) as i64;
         if frames == 0 {
             return 0;
@@ -57,7 +58,7 @@ impl Clock {
             && matches!(self.container, Container::Mp4 | Container::Matroska | Container::Ogg);
         let time = time + dropped as f64 / rate;
         let first = match (self.next_frame, self.origin) {
-            (None, _) => self.first_frame(time, frames, dropped, rate, survey.origin),
+            (None, _) => self.first_frame(time, frames, dropped, rate, outline.origin),
             (Some(next), Some(origin)) if is_stamped => {
                 let late = time - origin - next as f64 / rate;
                 // Sound that overlaps is dropped only to stay with a picture.
@@ -69,7 +70,7 @@ impl Clock {
         };
         self.origin.get_or_insert(time - first as f64 / rate);
         self.next_frame = Some(first.saturating_add(frames));
-        let audible = self.audible(rate, survey);
+        let audible = self.audible(rate, outline);
         self.has_ended = first.saturating_add(frames) >= audible.end;
         if keep_frames(block, first, audible.clone()) == 0 { 0 } else { first.max(audible.start) }
     }

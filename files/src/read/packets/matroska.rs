@@ -3,7 +3,7 @@
 use std::io;
 use std::ops::Range;
 
-use super::container::Survey;
+use super::outline::Outline;
 use crate::read::bytes::Order::Big;
 use crate::read::bytes::{Bytes, MAX_CHUNKS};
 use crate::read::decode::{ChosenTrack, unreadable};
@@ -30,7 +30,7 @@ struct Element {
     body: Range<u64>,
 }
 
-pub(super) fn survey(bytes: &mut Bytes, wanted: Option<usize>) -> io::Result<Survey> {
+pub(super) fn outline(bytes: &mut Bytes, wanted: Option<usize>) -> io::Result<Outline> {
     let missing = || unreadable("its Matroska header lists no tracks");
     let segment = child(bytes, &(0..bytes.len()), SEGMENT).ok_or_else(missing)?;
     let parts = children(bytes, &segment, MAX_CLUSTERS);
@@ -51,14 +51,14 @@ pub(super) fn survey(bytes: &mut Bytes, wanted: Option<usize>) -> io::Result<Sur
     let track = sounds[chosen.index];
     let last_clusters = parts.iter().rev().filter(|part| part.id == CLUSTER).take(2);
     let padding_ns = last_clusters.filter_map(|cluster| end_padding(bytes, &cluster.body, track)).next();
-    Ok(Survey {
+    Ok(Outline {
         chosen,
         track_id: Some(track),
         is_video: picture.is_some(),
         awaited_picture: picture,
         end_padding_seconds: padding_ns.unwrap_or(0) as f64 / 1e9,
         is_cut_short: segment.end.max(parts.last().map_or(0, |part| part.body.end)) > bytes.len(),
-        ..Survey::default()
+        ..Outline::default()
     })
 }
 

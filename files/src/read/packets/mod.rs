@@ -8,6 +8,7 @@ mod container;
 mod matroska;
 mod mp4;
 mod opus;
+mod outline;
 
 use std::collections::VecDeque;
 use std::io;
@@ -26,7 +27,7 @@ pub(super) use bare_frames::id3_tag_length;
 use clock::Clock;
 use codec::Codec;
 pub(super) use container::Container;
-use container::Survey;
+use outline::Outline;
 
 /// How many packets may fail before any has decoded. An MP3 cut from a stream starts with a few.
 const MAX_FALSE_STARTS: usize = 32;
@@ -42,7 +43,7 @@ const LOST_FRAMES: &str = "a damaged part of the file is left out, so what follo
 pub(super) struct Packets {
     format: Box<dyn FormatReader>,
     container: Container,
-    survey: Survey,
+    outline: Outline,
     track: Track,
     codec: Codec,
     clock: Clock,
@@ -60,14 +61,14 @@ pub(super) struct Packets {
 
 impl Packets {
     pub(super) fn new(bytes: Bytes, container: Container, wanted_track: Option<usize>) -> io::Result<Self> {
-        let (format, survey) = container.open(bytes, wanted_track)?;
-        let track = survey.sound_track(&*format)?;
+        let (format, outline) = container.open(bytes, wanted_track)?;
+        let track = outline.sound_track(&*format)?;
         let mut this = Self {
             codec: Codec::new(container, &track)?,
-            clock: Clock::new(container, survey.is_video),
+            clock: Clock::new(container, outline.is_video),
             format,
             container,
-            survey,
+            outline,
             track,
             spec: None,
             queue: VecDeque::new(),
@@ -82,7 +83,7 @@ impl Packets {
         if this.codec.is_aac() && aac::is_high_efficiency(this.queue.iter().map(|packet| &*packet.data)) {
             return Err(unsupported("HE-AAC"));
         }
-        while this.survey.awaited_picture.is_some() && !this.has_ended {
+        while this.outline.awaited_picture.is_some() && !this.has_ended {
             if this.queue.len() >= MAX_QUEUED_PACKETS {
                 return Err(unsupported("a video whose picture starts minutes after its sound"));
             }
@@ -106,10 +107,10 @@ impl Packets {
         while self.queue.len() < count && !self.has_ended {
             match self.format.next_packet() {
                 Ok(Some(packet)) if packet.track_id == self.track.id => self.queue.push_back(packet),
-                Ok(Some(packet)) if self.survey.awaited_picture == Some(packet.track_id) => {
+                Ok(Some(packet)) if self.outline.awaited_picture == Some(packet.track_id) => {
                     let picture = self.format.tracks().iter().find(|track| track.id == packet.track_id);
-                    self.survey.origin = picture.map(|track| seconds(track, &packet));
-                    self.survey.awaited_picture = None;
+                    self.outline.origin = picture.map(|track| seconds(track, &packet));
+                    self.outline.awaited_picture = None;
                 }
                 Ok(Some(_)) => {}
                 Ok(None) => self.has_ended = true,
@@ -123,7 +124,7 @@ impl Packets {
                     self.damage.cut_short = self.container != Container::Matroska;
                     self.has_ended = true;
                 }
-                Err(fault) if !self.survey.is_cut_short => return Err(unreadable(fault)),
+                Err(fault) if !self.outline.is_cut_short => return Err(unreadable(fault)),
                 Err(_) => self.has_ended = true,
             }
         }
@@ -134,7 +135,7 @@ impl Packets {
         // One is kept in hand, so that the last is known when it comes.
         self.read_ahead(2)?;
         while self.queue.is_empty() && std::mem::take(&mut self.is_chain_pending) {
-            self.track = self.survey.sound_track(&*self.format)?;
+            self.track = self.outline.sound_track(&*self.format)?;
             self.codec = Codec::new(self.container, &self.track)?;
             self.clock.restart();
             (self.has_ended, self.decoded) = (false, 0);
@@ -142,7 +143,7 @@ impl Packets {
         }
         if self.queue.is_empty() {
             let missing = self.stated_frames().map(|frames| frames > self.decoded + LENGTH_SLACK_FRAMES);
-            self.damage.cut_short = self.survey.is_cut_short || missing.unwrap_or(self.damage.cut_short);
+            self.damage.cut_short = self.outline.is_cut_short || missing.unwrap_or(self.damage.cut_short);
         }
         Ok(self.queue.pop_front())
     }
@@ -179,7 +180,7 @@ impl Packets {
         let dropped = self.trim(&packet, block, rate);
         self.decoded += frame_count(block) as u64;
         let time = seconds(&self.track, &packet);
-        Ok(Some(self.clock.place(block, time, dropped, rate, &self.survey)))
+        Ok(Some(self.clock.place(block, time, dropped, rate, &self.outline)))
     }
 
     /// Brings a block of `found` to the format of the first. ffmpeg garbles an Ogg chain whose channels change.
@@ -212,7 +213,7 @@ impl Packets {
             self.container != Container::BareFrames || padded_end.is_some_and(|end| packet.pts.get() < end as i64);
         let mut padding = if is_padded { packet.trim_end.get() } else { 0 };
         if self.queue.is_empty() {
-            padding = padding.max((self.survey.end_padding_seconds * rate).round() as u64);
+            padding = padding.max((self.outline.end_padding_seconds * rate).round() as u64);
         }
         let frames = frame_count(block) as u64;
         let delay = self.codec.take_delay(frames).unwrap_or(packet.trim_start.get());
@@ -231,10 +232,10 @@ impl Decode for Packets {
         let (rate, media) = (f64::from(self.spec().sample_rate), self.format.media_info());
         let whole =
             media.duration.zip(media.time_base).map(|(ticks, base)| ticks.get() as f64 * clock::tick_seconds(base));
-        let counted = self.survey.counted_frames;
+        let counted = self.outline.counted_frames;
         let stated =
             self.track.num_frames.filter(|&frames| frames.saturating_add(LENGTH_SLACK_FRAMES) >= counted.unwrap_or(0));
-        let audible = self.clock.audible(rate, &self.survey).end;
+        let audible = self.clock.audible(rate, &self.outline).end;
         let frames = (audible < i64::MAX).then_some(audible.max(0) as u64).or(stated).or(counted);
         frames.or(whole.map(|seconds| (seconds * rate) as u64)).filter(|&frames| frames > 0)
     }
@@ -253,18 +254,18 @@ impl Decode for Packets {
     fn warnings(&self) -> Vec<String> {
         let damage = Damage {
             // The end of the file may be met early, while reading ahead.
-            cut_short: self.damage.cut_short && self.queue.is_empty() && !self.survey.has_lost_frames,
+            cut_short: self.damage.cut_short && self.queue.is_empty() && !self.outline.has_lost_frames,
             // Time jumps in Ogg only where a page is lost.
             silenced_parts: self.damage.silenced_parts
                 + if self.container == Container::Ogg { self.clock.jumps } else { 0 },
         };
-        let lost = self.survey.has_lost_frames.then(|| LOST_FRAMES.to_owned());
+        let lost = self.outline.has_lost_frames.then(|| LOST_FRAMES.to_owned());
         let converted = self.has_converted.then(|| NotBuiltIn::conversion_to(self.spec()));
         damage.warnings().into_iter().chain(lost).chain(converted).collect()
     }
 
     fn track(&self) -> ChosenTrack {
-        self.survey.chosen
+        self.outline.chosen
     }
 }
 

@@ -6,7 +6,7 @@
 use std::io::{self, Read};
 use std::ops::Range;
 
-use super::container::Survey;
+use super::outline::Outline;
 use crate::error::invalid;
 use crate::read::bytes::Order::Big;
 use crate::read::bytes::{Bytes, MAX_CHUNKS};
@@ -23,16 +23,16 @@ struct Edit {
     played: Range<f64>,
 }
 
-pub(super) fn survey(bytes: &mut Bytes, wanted: Option<usize>) -> io::Result<Survey> {
+pub(super) fn outline(bytes: &mut Bytes, wanted: Option<usize>) -> io::Result<Outline> {
     let movie = find(bytes, 0..bytes.len(), &[b"moov"])
         .map_err(|_| invalid("the MP4 file is damaged or was never finished: it has no index"))?;
-    survey_movie(bytes, movie, wanted).map_err(|error| match error.kind() {
+    outline_movie(bytes, movie, wanted).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound | io::ErrorKind::UnexpectedEof => unreadable("its index is incomplete"),
         _ => error,
     })
 }
 
-fn survey_movie(bytes: &mut Bytes, movie: Range<u64>, wanted: Option<usize>) -> io::Result<Survey> {
+fn outline_movie(bytes: &mut Bytes, movie: Range<u64>, wanted: Option<usize>) -> io::Result<Outline> {
     let (mut sounds, mut defaults, mut picture) = (Vec::new(), Vec::new(), None);
     for track in children(bytes, movie.clone(), b"trak") {
         let (header, handler) =
@@ -73,14 +73,14 @@ fn survey_movie(bytes: &mut Bytes, movie: Range<u64>, wanted: Option<usize>) -> 
         Some(picture) => delay - picture_start(bytes, movie, picture)?,
         None => 0.0,
     };
-    Ok(Survey {
+    Ok(Outline {
         chosen,
         track_id: Some(header_field(bytes, sound, &[b"tkhd"])? as u32),
         origin: Some(audible.start - lateness),
         is_video: picture.is_some(),
         audible,
         is_cut_short,
-        ..Survey::default()
+        ..Outline::default()
     })
 }
 

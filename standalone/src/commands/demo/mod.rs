@@ -1,5 +1,6 @@
 //! `unbraid demo`.
 
+mod episode;
 mod microphones;
 
 use std::path::{Path, PathBuf};
@@ -16,7 +17,7 @@ use crate::terminal::{self, Bar};
 const EXAMPLE_SECONDS: f32 = 15.0;
 const DUET_SECONDS: f32 = 10.0;
 
-/// Synthesise two instruments, teach them, separate their duet, remove their bleed, and measure the results
+/// Synthesise two instruments, teach them, separate their duet, remove their bleed, and mix them
 #[derive(clap::Args)]
 pub struct Args {
     /// Where to leave the audio, the preset and the plots
@@ -66,12 +67,12 @@ pub fn run(args: &Args) -> Result<()> {
             after - before
         ));
     }
-    microphones::remove_bleed(folder, &parts)
+    episode::mix(folder, microphones::remove_bleed(folder, &parts)?)
 }
 
 fn write(path: &Path, audio: &Audio) -> Result<()> {
     let mut writer = Writer::create(path, Spec::new(audio.sample_rate, audio.channels.len()), Encoding::Float)?;
     writer.write(&audio.channels)?;
-    writer.finish()?.commit()?;
+    writer.finish()?.commit()?.iter().for_each(terminal::warn);
     Ok(())
 }

@@ -5,7 +5,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use unbraid::{Activity, Controller, Latency, Meters};
+use unbraid::chain::{Debleed, Handle, Setup};
+use unbraid::{Activity, Controller, Meters};
 use unbraid_files::find_preset;
 
 use super::Args;
@@ -23,17 +24,15 @@ const METER_RANGE_DB: f32 = 60.0;
 
 pub fn run(args: &Args) -> Result<()> {
     let preset = find_preset(args.preset.as_deref().unwrap_or(Path::new("voice-noise")))?;
-    let (names, settings) = (source_names(&preset), args.settings.settings()?);
-    let controls = LiveControls {
-        gains: match args.devices.microphones {
-            Some(_) => args.debleed_gains_db()?.map(linear_gain),
-            None => args.gains.linear(&names)?,
-        },
-        settings,
-        learn: None,
-        monitor: true,
-        record: args.record.is_some(),
-    };
+    let (names, mut setup) = (source_names(&preset), Setup::default());
+    let (gains_db, denoise) = args.gains_db(&names, args.denoise.is_on())?;
+    (setup.settings, setup.gains.sources) = (args.settings.settings()?, gains_db.map(linear_gain));
+    match args.devices.microphones {
+        Some(_) => (setup.debleed, setup.gains.bleed) = (Debleed::Channels, setup.gains.sources[1]),
+        None => setup.separate = true,
+    }
+    denoise.into_iter().for_each(|denoise| denoise.apply(&mut setup));
+    let mut controls = LiveControls { setup, monitor: true, record: args.record.is_some() };
     let taught_source = args.keep_teaching.as_deref().map(|name| preset.source_index(name)).transpose()?;
     let controller = Controller::new(preset);
     let mut live = Live::new(controller.clone(), controls);
@@ -47,16 +46,17 @@ pub fn run(args: &Args) -> Result<()> {
     while !interrupt::requested() && args.seconds.is_none_or(|seconds| started.elapsed().as_secs_f32() < seconds) {
         thread::sleep(REFRESH_INTERVAL);
         if let Some(source) = taught_source {
-            live.set_controls(LiveControls { learn: next_lesson(&controller, source), ..controls });
+            controls.setup.capture = next_lesson(&controller, source);
+            live.set_controls(controls);
         }
         let status = live.status();
-        line.set_text(meter_line(&names, &controller.meters(), &status));
-        log.update(status, settings.latency);
+        line.set_text(meter_line(&names, &controller.meters(), live.chain(), &status));
+        log.update(status);
     }
     drop(line);
     let ran = started.elapsed().as_secs_f32();
     live.stop();
-    log.update(Status { route: None, ..live.status() }, settings.latency);
+    log.update(Status { route: None, ..live.status() });
 
     ensure!(log.has_run || log.last.problem.is_none(), Reported);
     terminal::say(format_args!("Stopped after {ran:.1} s; dropouts: {}", log.last.dropouts));
@@ -84,7 +84,7 @@ struct Log {
 }
 
 impl Log {
-    fn update(&mut self, status: Status, latency: Latency) {
+    fn update(&mut self, status: Status) {
         if let (None, Some(problem)) = (&self.last.problem, &status.problem) {
             terminal::warn(format_args!("{problem}; waiting for it"));
         }
@@ -106,7 +106,7 @@ impl Log {
                 if !self.is_announced
                     && self.well_since.get_or_insert_with(Instant::now).elapsed() >= ANNOUNCE_DELAY =>
             {
-                terminal::say(describe(route, latency));
+                terminal::say(describe(route, status.latency_frames));
                 self.is_announced = true;
             }
             Some(_) => {}
@@ -115,9 +115,9 @@ impl Log {
     }
 }
 
-fn describe(route: &Route, latency: Latency) -> String {
+fn describe(route: &Route, latency_frames: usize) -> String {
     let [input, output] = [&route.input, &route.output].map(|name| name.as_deref().unwrap_or("nothing"));
-    let (separation, devices) = (route.separation_ms(latency), route.device_ms);
+    let (separation, devices) = (route.separation_ms(latency_frames), route.device_ms);
     format!(
         "{input} -> {output} at {} Hz; latency {:.1} ms (separation {separation:.2} ms, devices {devices:.1} ms)",
         route.sample_rate,
@@ -125,13 +125,13 @@ fn describe(route: &Route, latency: Latency) -> String {
     )
 }
 
-fn meter_line(names: &[String], meters: &Meters, status: &Status) -> String {
+fn meter_line(names: &[String], meters: &Meters, chain: &Handle, status: &Status) -> String {
     let meter = |(name, level): (&str, f32)| {
         let lit = ((1.0 + 20.0 * level.log10() / METER_RANGE_DB).clamp(0.0, 1.0) * METER_CELLS as f32).round() as usize;
         format!("{name} {}{}  ", "█".repeat(lit), "·".repeat(METER_CELLS - lit))
     };
     let sources = names.iter().map(String::as_str).zip(meters.sources);
-    let meters: String = match &status.microphones {
+    let meters: String = match chain.microphones(Debleed::Channels).and_then(Result::ok) {
         Some(monitor) => {
             (1..).zip(monitor.peaks()).map(|(number, [own, _])| meter((&number.to_string(), own))).collect()
         }

@@ -7,8 +7,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use unbraid::{MAX_SOURCES, SAMPLE_RATES};
 
-use super::flags::{GainFlags, SettingsFlags};
+use super::flags::{DenoiseFlag, GainFlags, SettingsFlags};
 use crate::live::{Choice, Host, MAX_INPUTS};
+use crate::offline::Denoise;
 
 /// Separate a microphone as it plays: in a window, or with --headless in the terminal
 #[derive(clap::Parser)]
@@ -27,6 +28,8 @@ pub struct Args {
     record: Option<PathBuf>,
     #[command(flatten)]
     gains: GainFlags,
+    #[command(flatten)]
+    denoise: DenoiseFlag,
     /// Open this audio file, session or preset in the window, or these tracks to remove their bleed
     #[arg(value_name = "FILE", conflicts_with = "headless")]
     files: Vec<PathBuf>,
@@ -109,9 +112,12 @@ fn parse_microphones(text: &str) -> Result<MicrophoneList, String> {
 
 impl Args {
     /// With microphones, the bleed is silent unless it is given a gain.
-    fn debleed_gains_db(&self) -> Result<[f32; MAX_SOURCES]> {
+    fn gains_db(&self, sources: &[String], denoise: bool) -> Result<([f32; MAX_SOURCES], Option<Denoise>)> {
+        if self.devices.microphones.is_none() {
+            return self.gains.with_denoise(sources, [0.0; MAX_SOURCES], denoise);
+        }
         let gains = std::array::from_fn(|source| if source == 1 { f32::NEG_INFINITY } else { 0.0 });
-        self.gains.decibels_over(&["own", "bleed"].map(String::from), gains)
+        self.gains.with_denoise(&["own", "bleed"].map(String::from), gains, denoise)
     }
 }
 
@@ -132,10 +138,12 @@ fn open_window(args: &Args) -> Result<()> {
     if args.preset.is_some() && !std::mem::take(&mut memory.setup.devices.microphones).is_empty() {
         memory.setup.controls.gains_db = Default::default();
     }
-    if args.devices.microphones.is_some() {
-        memory.setup.controls.gains_db = args.debleed_gains_db()?;
-    } else if !args.gains.is_empty() {
-        memory.setup.controls.gains_db = args.gains.decibels(&source_names(&memory.preset))?;
+    let controls = &mut memory.setup.controls;
+    controls.denoise |= args.denoise.is_on();
+    if args.devices.microphones.is_some() || !args.gains.is_empty() {
+        let (gains_db, denoise) = args.gains_db(&source_names(&memory.preset), controls.denoise)?;
+        let Denoise { noise_db, reverb_db } = denoise.unwrap_or_default();
+        (controls.gains_db, controls.noise_db, controls.reverb_db) = (gains_db, noise_db, reverb_db);
     }
     memory.setup.controls.settings = args.settings.overrides()?.over(memory.setup.controls.settings);
     memory.setup.devices = args.devices.over(memory.setup.devices);

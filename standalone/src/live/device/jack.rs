@@ -11,7 +11,7 @@ use jack::contrib::ClosureProcessHandler;
 use jack::{
     AudioIn, AudioOut, Client, ClientOptions, ClientStatus, Control, LatencyType, Port, PortFlags, ProcessScope,
 };
-use unbraid::{Format, Latency};
+use unbraid::Format;
 
 use super::jack_latency::DeclaredLatency;
 use super::{Choice, Connection, Device, Health, Heartbeat, Listing, Route, Watched};
@@ -99,11 +99,11 @@ struct Jack<T: AsRef<Client> + Send + 'static> {
 }
 
 impl<T: AsRef<Client> + Send + 'static> Connection for Jack<T> {
-    fn check(&mut self, separation: Latency) -> Result<Health> {
+    fn check(&mut self, latency_frames: usize) -> Result<Health> {
         ensure!(self.client.is_alive(), "the JACK server has stopped");
         let client = self.client.stream.as_ref().context("the JACK client is closed")?.as_ref();
         if self.route.input.is_some() {
-            self.latency.set(client, separation.frames(self.route.sample_rate) as u32);
+            self.latency.set(client, latency_frames as u32);
         }
         let mut frames = 0;
         for (name, side) in &self.ends {

@@ -25,7 +25,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
-use unbraid::{Format, Latency};
+use unbraid::Format;
 
 use super::processor::Processor;
 use super::{Counters, MAX_INPUTS};
@@ -146,8 +146,8 @@ pub struct Route {
 }
 
 impl Route {
-    pub fn separation_ms(&self, latency: Latency) -> f64 {
-        1e3 * latency.frames(self.sample_rate) as f64 / f64::from(self.sample_rate)
+    pub fn separation_ms(&self, latency_frames: usize) -> f64 {
+        1e3 * latency_frames as f64 / f64::from(self.sample_rate)
     }
 }
 
@@ -161,8 +161,8 @@ pub(super) struct Health {
 pub(super) type Fingerprint = BTreeMap<String, String>;
 
 pub(super) trait Connection {
-    /// An error means that the connection is dead. `separation` is for hosts that can be told of it.
-    fn check(&mut self, separation: Latency) -> Result<Health>;
+    /// An error means that the connection is dead. The chain's latency is for hosts that can be told of it.
+    fn check(&mut self, latency_frames: usize) -> Result<Health>;
 
     /// Empty where the route never changes unless the user changes it.
     fn fingerprint(&mut self) -> Fingerprint {

@@ -5,7 +5,6 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
-use unbraid::Latency;
 
 use super::{Callback, Connection, Health, RETRY_INTERVAL, Route};
 
@@ -38,7 +37,7 @@ impl<F: FnMut() -> bool> SilentOutput<F> {
 }
 
 impl<F: FnMut() -> bool> Connection for SilentOutput<F> {
-    fn check(&mut self, _: Latency) -> Result<Health> {
+    fn check(&mut self, _: usize) -> Result<Health> {
         if self.last_try.elapsed() > RETRY_INTERVAL {
             ensure!(!(self.is_back)(), "the output is being opened");
             self.last_try = Instant::now();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use unbraid::{Format, Latency};
+use unbraid::Format;
 
 use super::side::Side;
 use super::stream::Endpoint;
@@ -93,7 +93,7 @@ impl Duplex {
 }
 
 impl Connection for Duplex {
-    fn check(&mut self, _: Latency) -> Result<Health> {
+    fn check(&mut self, _: usize) -> Result<Health> {
         self.input.ensure_alive()?;
         if let Ok(Err(error)) = self.output.as_mut().map(Open::ensure_alive) {
             self.output = Err(error);
@@ -139,7 +139,7 @@ pub(super) fn open_output(
 
 /// An output alone.
 impl Connection for Open {
-    fn check(&mut self, _: Latency) -> Result<Health> {
+    fn check(&mut self, _: usize) -> Result<Health> {
         self.ensure_alive()?;
         let (name, sample_rate) = (self.endpoint.name.clone(), self.endpoint.config.sample_rate);
         Ok(Health {

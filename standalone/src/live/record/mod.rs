@@ -33,12 +33,11 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    /// With `is_debleeding` each channel is a microphone, and the takes hold no model.
-    pub(super) fn start(shared: Arc<Shared>, format: Format, is_debleeding: bool) -> (Tap, Self) {
+    pub(super) fn start(shared: Arc<Shared>, format: Format) -> (Tap, Self) {
         let (tap, entries) = Tap::new(format.sample_rate, QUEUE_SECONDS * format.sample_rate as usize);
         let (alive, ended) = mpsc::channel();
         let thread = thread::spawn(move || {
-            let mut disk = Disk { shared, format, is_debleeding, entries, take: None, synced: Instant::now() };
+            let mut disk = Disk { shared, format, entries, take: None, synced: Instant::now() };
             while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 disk.attempt(Disk::drain);
             }
@@ -60,7 +59,6 @@ impl Drop for Recorder {
 struct Disk {
     shared: Arc<Shared>,
     format: Format,
-    is_debleeding: bool,
     entries: Consumer<Entry>,
     take: Option<TakeWriter>,
     synced: Instant,
@@ -80,6 +78,7 @@ impl Disk {
 
     fn drain(&mut self) -> Result<()> {
         if let Some(take) = &mut self.take {
+            take.latency_frames = self.shared.chain.latency_frames();
             take.follow_model(&self.shared.controller)?;
         }
         // Only what is there now, so that a slow disk still gets to sync.
@@ -88,8 +87,9 @@ impl Disk {
             match (entry, &mut self.take) {
                 (Entry::Start(controls), _) => {
                     let folder = lock(&self.shared.recording_folder).clone();
-                    let controller = (!self.is_debleeding).then_some(&self.shared.controller);
-                    self.take = Some(TakeWriter::start(&folder, self.format, controls, controller)?);
+                    let controller = controls.setup.separate.then_some(&self.shared.controller);
+                    let take = self.take.insert(TakeWriter::start(&folder, self.format, controls, controller)?);
+                    take.latency_frames = self.shared.chain.latency_frames();
                 }
                 (Entry::Stop, _) => self.end_take()?,
                 (Entry::Change(controls), Some(take)) => take.change(controls),

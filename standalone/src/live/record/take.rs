@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use unbraid::{Controller, Format, Preset, Settings};
-use unbraid_files::session::{self, Change, Debleed, Located, Mix, Overrides, Session, Take};
+use unbraid_files::session::{self, Change, Debleed, Located, Mix, Noise, Overrides, Session, Take};
 use unbraid_files::{Error, NewFolder, Result, Spec, Writer, check_writable, read_at_most, write_atomically};
 
 use crate::live::{Inputs, LiveControls};
-use crate::offline::{first_unused_number, gain_db, source_names};
+use crate::offline::{Denoise, first_unused_number, gain_db, source_names};
 
 /// Dragging a basis makes a new model every frame, and each is megabytes.
 const MODEL_INTERVAL: Duration = Duration::from_secs(1);
@@ -49,6 +49,8 @@ pub struct TakeWriter {
     format: Format,
     planar: Vec<Vec<f32>>,
     frames: u64,
+    /// The delay of the chain that plays.
+    pub latency_frames: usize,
     controls: LiveControls,
     names: Vec<String>,
     revision: u64,
@@ -68,30 +70,32 @@ impl TakeWriter {
         let model = preset.as_ref().map(|preset| save_model(folder, preset)).transpose()?;
         let (preamble, mut start) = match earlier_session(folder)? {
             Some((text, theirs)) => {
-                let settings = Overrides::between(theirs.over(Settings::default()), controls.settings);
+                let settings = Overrides::between(theirs.over(Settings::default()), controls.setup.settings);
                 (text.trim_end().to_owned() + "\n", Mix { preset: model, settings, gains: Vec::new() })
             }
             None => {
                 let settings = Overrides {
-                    latency: Some(controls.settings.latency),
-                    ..Overrides::between(Settings::default(), controls.settings)
+                    latency: Some(controls.setup.settings.latency),
+                    ..Overrides::between(Settings::default(), controls.setup.settings)
                 };
                 (Session { preset: model, settings, ..Session::default() }.to_string(), Mix::default())
             }
         };
         let names = preset.as_ref().map(source_names).unwrap_or_default();
-        start.gains = gains(&names, &controls, |_| true);
+        start.gains = gains(&names, &controls, controls.setup.denoise);
         let title = format!("take-{}", first_unused_number(|number| folder.join(format!("take-{number}.wav"))));
         let take = Take {
             input: format!("{title}.wav").into(),
             stems: Some(format!("out/{title}").into()),
             remix: Some(format!("out/{title}.wav").into()),
+            noise: Noise { denoise: controls.setup.denoise.then_some(true), ..Noise::default() },
             start,
             ..Take::default()
         };
         let debleed = controller.is_none().then(|| Debleed {
             tracks: vec![take.input.clone()],
             output: format!("out/{title}").into(),
+            noise: Noise { gain_db: controls.setup.denoise.then(|| gain_db(controls.setup.gains.noise)), ..take.noise },
             ..Debleed::default()
         });
         Ok(Self {
@@ -104,6 +108,7 @@ impl TakeWriter {
             format,
             planar: vec![Vec::new(); format.channels],
             frames: 0,
+            latency_frames: 0,
             controls,
             names,
             revision: revision.unwrap_or_default(),
@@ -126,11 +131,18 @@ impl TakeWriter {
 
     pub fn change(&mut self, controls: LiveControls) {
         let before = std::mem::replace(&mut self.controls, controls);
+        // A take renders with one list of stages. So where Denoise was off, it keeps all the noise.
+        if controls.setup.denoise && !self.take.noise.is_on() {
+            self.take.noise.denoise = Some(true);
+            self.take.start.gains.push((Denoise::names(&self.names)[0].clone().into(), 0.0));
+        }
+        let [old, mut new] = [&before, &controls].map(|own| gains(&self.names, own, self.take.noise.is_on()));
+        new.retain(|gain| !old.contains(gain));
         self.add(Mix {
             preset: None,
             // A take renders at one latency.
-            settings: Overrides { latency: None, ..Overrides::between(before.settings, controls.settings) },
-            gains: gains(&self.names, &controls, |source| before.gains[source] != controls.gains[source]),
+            settings: Overrides { latency: None, ..Overrides::between(before.setup.settings, controls.setup.settings) },
+            gains: new,
         });
     }
 
@@ -148,7 +160,7 @@ impl TakeWriter {
             self.add(Mix {
                 preset,
                 settings: Overrides::default(),
-                gains: gains(&self.names, &self.controls, |_| true),
+                gains: gains(&self.names, &self.controls, self.take.noise.is_on()),
             });
         }
         Ok(())
@@ -156,9 +168,9 @@ impl TakeWriter {
 
     fn add(&mut self, mix: Mix) {
         if mix != Mix::default() {
-            // The change met the sound that was leaving the engine, which had come in a latency ago.
+            // The change met the sound that was leaving the chain, which had come in a latency ago.
             let rate = self.format.sample_rate;
-            let heard = self.frames.saturating_sub(self.controls.settings.latency.frames(rate) as u64);
+            let heard = self.frames.saturating_sub(self.latency_frames as u64);
             self.take.changes.push(Change { at: (heard as f64 / f64::from(rate) * 1e6).round() / 1e6, fade: 0.0, mix });
             self.is_saved = false;
         }
@@ -188,9 +200,12 @@ impl TakeWriter {
     }
 }
 
-fn gains(names: &[String], controls: &LiveControls, wanted: impl Fn(usize) -> bool) -> Vec<(Located<String>, f32)> {
-    let named = |(source, name): (usize, &String)| (name.clone().into(), gain_db(controls.gains[source]));
-    names.iter().enumerate().filter(|(source, _)| wanted(*source)).map(named).collect()
+/// The sources' gains, and in a take that has them, those of the noise and the reverb.
+fn gains(names: &[String], controls: &LiveControls, has_noise: bool) -> Vec<(Located<String>, f32)> {
+    let gains = controls.setup.gains;
+    let removed = if controls.setup.denoise { [gains.noise, gains.reverb] } else { [1.0; 2] };
+    let removed = Denoise::names(names).into_iter().zip(removed).filter(|_| has_noise);
+    names.iter().cloned().zip(gains.sources).chain(removed).map(|(name, gain)| (name.into(), gain_db(gain))).collect()
 }
 
 /// Saves a model under a new name, unless it is the same as the last.

@@ -42,8 +42,8 @@ impl Tap {
         match self.told {
             None if controls.record => {
                 // Starting on the engine's grid of frames lets a render cut the audio as it was cut live.
-                let early = (start.next_multiple_of(controls.settings.latency.frames(self.sample_rate) as u64) - start)
-                    as usize;
+                let early = (start.next_multiple_of(controls.setup.settings.latency.frames(self.sample_rate) as u64)
+                    - start) as usize;
                 if early >= input.len() || !self.tell(Entry::Start(*controls), Some(*controls)) {
                     return;
                 }

@@ -1,120 +1,107 @@
-//! Writes each track less its bleed. The track itself is never resampled, so what is not bleed stays as it was.
+//! Writes the cleaned tracks, their stems and their plot.
 
-use std::ops::Range;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use unbraid_files::{Finished, Writer};
+use unbraid::Format;
+use unbraid_files::{Finished, Spec, Writer};
 
-use super::converter::Converter;
-use super::tracks::Tracks;
-use super::{Job, Sink};
-use crate::offline::outputs::Folders;
-use crate::offline::{Outputs, linear_gain};
+use super::Job;
+use super::timeline::Timeline;
+use super::tracks::{Track, Tracks};
+use crate::offline::Outputs;
+use crate::offline::denoise::{Denoiser, Parts};
 use crate::plot::{self, Spectrogram};
 
 pub fn of(job: &Job) -> Outputs {
     Outputs { stems: job.folder.clone(), remix: None, plot: job.plot.clone(), encoding: job.encoding, turns: None }
 }
 
+/// What is taken out of a track that gets files of its own.
+fn stem_names(job: &Job, track: &Track) -> Vec<String> {
+    let noises = job.denoise.iter().flat_map(|denoise| denoise.stems(&[])).map(|(_, name)| name);
+    let parts = ["bleed".to_owned()].into_iter().chain(noises).filter(|_| job.has_stems && !track.is_left);
+    parts.map(|part| format!("{}-{part}", track.name)).collect()
+}
+
+/// Those of all files: each track's, and then each track's stems.
+pub fn names(job: &Job, tracks: &Tracks) -> Vec<String> {
+    tracks.names().into_iter().chain(tracks.list.iter().flat_map(|track| stem_names(job, track))).collect()
+}
+
 struct Output {
-    file: usize,
-    channels_in_file: Range<usize>,
-    channels_in_recording: Range<usize>,
-    /// The frames of bleed still to come before the track starts.
-    offset_left: u64,
-    /// The share of the bleed that is taken out.
-    depth: f32,
-    /// The samples that wait for their bleed.
-    held: Vec<Vec<f32>>,
-    bleed: Vec<Converter>,
     writer: Option<Writer>,
+    /// For as many as are wanted of the bleed, the noise and the reverb.
+    stems: Vec<Writer>,
+    denoiser: Option<Denoiser>,
     lane: Option<Spectrogram>,
+}
+
+fn write_denoised(parts: &Parts, writer: &mut Option<Writer>, stems: &mut [Writer]) -> Result<()> {
+    let stems = stems.iter_mut().skip(1).zip([&parts.noise, &parts.reverb]);
+    Ok(writer.iter_mut().zip([&parts.remix]).chain(stems).try_for_each(|(writer, samples)| writer.write(samples))?)
 }
 
 /// Nothing appears under its own name until [`finish`](Self::finish).
 pub struct TrackWriter {
     outputs: Vec<Output>,
     plot: Option<PathBuf>,
-    _folders: Folders,
 }
 
 impl TrackWriter {
-    pub fn create(job: &Job, tracks: &Tracks) -> Result<Self> {
-        let (folders, paths) = (of(job).prepare(&tracks.names())?, of(job).stem_paths(&tracks.names()));
-        let mut outputs = Vec::new();
-        for (index, (track, channels)) in tracks.list.iter().zip(tracks.layout.tracks()).enumerate() {
-            let converter = |_| Converter::new(tracks.layout.sample_rate(), track.spec.sample_rate);
+    /// Without a `timeline`, each track stays on its own clock.
+    pub fn create(job: &Job, tracks: &Tracks, timeline: Option<&Timeline>) -> Result<Self> {
+        let (paths, mut outputs) = (of(job).stem_paths(&names(job, tracks)), Vec::new());
+        let mut stem_paths = paths.iter().skip(tracks.list.len());
+        for (index, track) in tracks.list.iter().enumerate() {
+            let rate = track.spec.sample_rate;
+            let (mut spec, mut metadata, mut frames) = (track.spec, tracks.metadata(track), track.frames);
+            if let Some(timeline) = timeline {
+                spec = Spec { timestamp: timeline.timestamp(rate), ..spec };
+                metadata = metadata.moved(timeline.extents[index][0], [rate; 2], timeline.frames(rate));
+                frames = Some(timeline.frames(rate));
+            }
             let legend = [track.name.clone(), "removed".to_owned()];
+            let create = |path: &PathBuf| Writer::create_keeping(path, spec, job.encoding, &metadata);
+            let format = Format { sample_rate: rate, channels: spec.channels };
+            let denoise = job.denoise.filter(|_| !track.is_left && job.folder.is_some());
             outputs.push(Output {
-                file: track.file,
-                channels_in_file: track.channels.clone(),
-                channels_in_recording: channels.clone(),
-                offset_left: track.offset,
-                depth: if track.is_left { 0.0 } else { 1.0 - linear_gain(-job.amount_db) },
-                held: vec![Vec::new(); channels.len()],
-                bleed: channels.clone().map(converter).collect::<Result<_>>()?,
-                writer: paths.get(index).map(|path| Writer::create(path, track.spec, job.encoding)).transpose()?,
-                lane: job.plot.as_ref().map(|_| Spectrogram::new(&legend, track.spec.sample_rate, track.frames)),
+                stems: stem_paths.by_ref().take(stem_names(job, track).len()).map(create).collect::<Result<_, _>>()?,
+                denoiser: denoise.map(|denoise| Denoiser::new(format, denoise)).transpose()?,
+                writer: paths.get(index).map(create).transpose()?,
+                lane: job.plot.as_ref().map(|_| Spectrogram::new(&legend, rate, frames)),
             });
         }
-        Ok(Self { outputs, plot: job.plot.clone(), _folders: folders })
+        Ok(Self { outputs, plot: job.plot.clone() })
+    }
+
+    pub fn write(&mut self, track: usize, own: &[Vec<f32>], removed: &[Vec<f32>]) -> Result<()> {
+        let Output { writer, stems, denoiser, lane } = &mut self.outputs[track];
+        if let Some(lane) = lane {
+            lane.push(own.len(), |part, channel| &[own, removed][part][channel]);
+        }
+        stems.first_mut().map_or(Ok(()), |bleed| bleed.write(removed))?;
+        match denoiser {
+            Some(denoiser) => write_denoised(denoiser.push(own), writer, stems),
+            None => Ok(writer.as_mut().map_or(Ok(()), |writer| writer.write(own))?),
+        }
     }
 
     /// Returns warnings about clipping.
-    pub fn finish(mut self) -> Result<Vec<String>> {
+    pub fn finish(self) -> Result<Vec<String>> {
         let (mut finished, mut lanes) = (Vec::new(), Vec::new());
-        for mut output in self.outputs.drain(..) {
-            output.bleed.iter_mut().try_for_each(Converter::flush)?;
-            output.write_ready()?;
-            finished.extend(output.writer.map(Writer::finish).transpose()?);
-            lanes.extend(output.lane);
+        for Output { mut writer, mut stems, denoiser, lane } in self.outputs {
+            if let Some(mut denoiser) = denoiser {
+                write_denoised(denoiser.flush(), &mut writer, &mut stems)?;
+            }
+            for writer in writer.into_iter().chain(stems) {
+                finished.push(writer.finish()?);
+            }
+            lanes.extend(lane);
         }
         if let Some(path) = &self.plot {
             finished.push(plot::stage_lanes(path, lanes)?);
         }
         Ok(Finished::commit_all(finished)?)
-    }
-}
-
-impl Sink for TrackWriter {
-    fn hold_file(&mut self, file: usize, samples: &[Vec<f32>]) {
-        for output in self.outputs.iter_mut().filter(|output| output.file == file) {
-            let own = &samples[output.channels_in_file.clone()];
-            for (held, samples) in output.held.iter_mut().zip(own) {
-                held.extend(samples.iter().map(|&sample| if sample.is_finite() { sample } else { 0.0 }));
-            }
-        }
-    }
-
-    fn subtract(&mut self, bleed: &[Vec<f32>]) -> Result<()> {
-        for output in self.outputs.iter_mut().filter(|_| !bleed[0].is_empty()) {
-            let skip = output.offset_left.min(bleed[0].len() as u64) as usize;
-            output.offset_left -= skip as u64;
-            let own = &bleed[output.channels_in_recording.clone()];
-            output.bleed.iter_mut().zip(own).try_for_each(|(queue, bleed)| queue.push(&bleed[skip..]))?;
-            output.write_ready()?;
-        }
-        Ok(())
-    }
-}
-
-impl Output {
-    fn write_ready(&mut self) -> Result<()> {
-        let frames = self.held[0].len().min(self.bleed[0].ready.len());
-        let (mut own, mut removed) = (Vec::new(), Vec::new());
-        for (held, Converter { ready, .. }) in self.held.iter_mut().zip(&mut self.bleed) {
-            let bleed: Vec<f32> = ready.drain(..frames).map(|sample| self.depth * sample).collect();
-            own.push(held.drain(..frames).zip(&bleed).map(|(sample, bleed)| sample - bleed).collect::<Vec<f32>>());
-            removed.push(bleed);
-            // A sample is read long before its bleed is found, so bleed with none lies past the track's end.
-            if held.is_empty() {
-                ready.clear();
-            }
-        }
-        if let Some(lane) = &mut self.lane {
-            lane.push(own.len(), |part, channel| &[&own, &removed][part][channel]);
-        }
-        Ok(self.writer.as_mut().map_or(Ok(()), |writer| writer.write(&own))?)
     }
 }

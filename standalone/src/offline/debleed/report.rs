@@ -3,6 +3,7 @@
 use unbraid::debleed::{Finding, Role};
 use unbraid_files::{Error, format_time};
 
+use super::timeline::Timeline;
 use super::tracks::{Track, Tracks};
 use super::{Job, outputs};
 use crate::offline::linear_gain;
@@ -14,24 +15,33 @@ pub struct Report {
     /// For each track: its output file, or its name if it has none, and what happened to it.
     pub rows: Vec<Vec<String>>,
     pub warnings: Vec<String>,
+    /// A line for each track that did not line up as it came.
+    pub timing: Vec<String>,
+    /// For outputs on one timeline, the second at which each track starts.
+    pub starts: Vec<f64>,
 }
 
 impl Report {
-    pub(super) fn new(job: &Job, tracks: &Tracks, findings: &[Finding], mut warnings: Vec<String>) -> Self {
+    pub(super) fn new(job: &Job, tracks: &Tracks, timeline: Option<&Timeline>, findings: &[Finding]) -> Self {
         let (paths, names) = (outputs::of(job).stem_paths(&tracks.names()), distinct_names(job, tracks));
         let input = |track: &Track| &job.inputs[track.file].clip.path;
-        let mut rows = Vec::new();
+        let (mut rows, mut warnings) = (Vec::new(), tracks.warnings());
         for (index, (track, finding)) in tracks.list.iter().zip(findings).enumerate() {
             let mut label = paths.get(index).map_or(names[index].clone(), |path| path.display().to_string());
             if names[index] != track.name && index < paths.len() {
                 label += &format!(" (from {})", names[index]);
             }
-            let outcome =
-                if track.is_left { "unchanged, as asked".into() } else { describe(finding, &names, job.amount_db) };
+            let outcome = if track.is_left || job.amount_db == 0.0 {
+                "unchanged, as asked".into()
+            } else {
+                describe(finding, &names, job.amount_db)
+            };
             rows.push(vec![label, outcome]);
 
             let is_heard = findings.iter().any(|other| other.bleed_from[index] > 0.0);
-            if let Some(gap) = track.gap.seconds(tracks.layout.sample_rate()).filter(|_| is_heard) {
+            // A track that hears nobody is a call's own sound, and is silent whenever its talker listens.
+            let is_microphone = is_heard && finding.bleed_from.iter().any(|&share| share > 0.0);
+            if let Some(gap) = track.gap.seconds(tracks.layout.sample_rate()).filter(|_| is_microphone) {
                 let ([start, end], name) = (gap.map(format_time), &track.name);
                 let cause =
                     format!("{name} has no sound from {start} to {end}, so any bleed of its source stays there");
@@ -45,7 +55,12 @@ impl Report {
                 warnings.push(Error::new(input(track), cause).to_string());
             }
         }
-        Self { rows, warnings }
+        if let Some(timeline) = timeline {
+            warnings.extend(tracks.alignment.describe_unplaced(&names));
+            warnings.extend(timeline.describe_cuts(&names));
+        }
+        let starts = timeline.iter().flat_map(|timeline| &timeline.extents).map(|extent| extent[0]).collect();
+        Self { rows, warnings, timing: tracks.alignment.describe(&names), starts }
     }
 }
 
@@ -78,7 +93,7 @@ pub fn describe(finding: &Finding, names: &[String], amount_db: f32) -> String {
     match finding.role {
         Role::Silent => format!("{outcome}: it is silent"),
         Role::Isolated if fall_db < 0.5 => {
-            format!("{outcome}: no bleed from the other tracks was found in it, or they do not line up")
+            format!("{outcome}: no bleed from the other tracks was found in it")
         }
         Role::Distant => format!("{outcome}; it has no source of its own"),
         Role::SharesSource(other) => format!("{outcome}; it has the same source as {}", names[other]),

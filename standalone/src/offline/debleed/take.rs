@@ -4,7 +4,7 @@ use std::path::Path;
 
 use unbraid::Latency;
 use unbraid_files::session::{Debleed, Fault, Located, find_input, resolve_output};
-use unbraid_files::{Clip, Encoding, Reader};
+use unbraid_files::{Clip, Reader};
 
 use super::{Input, Job};
 
@@ -19,29 +19,13 @@ impl Job {
         let fault = |error: anyhow::Error| Fault::at(take.tracks[0].line, error);
         let output = resolve_output(folder, &take.output.value).map_err(|cause| Fault::at(take.output.line, cause))?;
         let job = Self {
-            inputs: Input::list(clips(&take.tracks)?, clips(&take.leave)?).map_err(fault)?,
             folder: Some(output),
-            plot: None,
-            encoding: Encoding::Float,
             latency: forced.or(take.latency),
             amount_db: take.amount_db.unwrap_or(f32::INFINITY),
             preset: take.preset.as_ref().map(|name| find_input(folder, &name.value)),
+            ..Self::new(Input::list(clips(&take.tracks)?, clips(&take.leave)?).map_err(fault)?)
         };
         job.open().map_err(fault)?;
         Ok(job)
-    }
-
-    /// The table for a session in `folder`, which renders into `output`.
-    #[cfg(feature = "window")]
-    pub fn to_take(&self, folder: &Path, output: &Path) -> Debleed {
-        let name = |path: &Path| unbraid_files::session::relative_to(folder, path).into();
-        Debleed {
-            tracks: self.inputs.iter().map(|input| name(&input.clip.path)).collect(),
-            leave: self.inputs.iter().filter(|input| input.leave).map(|input| name(&input.clip.path)).collect(),
-            output: name(output),
-            amount_db: Some(self.amount_db).filter(|amount| amount.is_finite()),
-            latency: self.latency,
-            preset: self.preset.as_deref().map(name),
-        }
     }
 }

@@ -2,16 +2,17 @@
 
 use std::ops::Range;
 
-use anyhow::{Context, Result, ensure};
-use unbraid::debleed::Layout;
-use unbraid_files::{Error, Reader, Spec};
+use anyhow::{Context, Result, bail, ensure};
+use unbraid::debleed::{Finding, Layout, MAX_MICROPHONES, Role};
+use unbraid_files::{Error, Metadata, Reader, Spec};
 
-use super::Input;
+use super::align::{Alignment, Echoes, Origin, Sketch, Sketcher, TimeMap, Warp};
 use super::converter::Converter;
 use super::gaps::Gap;
+use super::timestamps::start_seconds;
+use super::{Input, NamedTrack};
 
 const BLOCK_FRAMES: usize = 8192;
-const DAY_SECONDS: f64 = 86_400.0;
 
 /// One source, and one output file.
 pub struct Track {
@@ -21,103 +22,185 @@ pub struct Track {
     pub channels: Range<usize>,
     pub spec: Spec,
     pub frames: Option<u64>,
-    /// The frames of the recording before it starts.
-    pub offset: u64,
+    /// From the recording's time to its own.
+    pub clock: TimeMap,
     /// It helps to clean the others, and is not changed itself.
     pub is_left: bool,
     pub gap: Gap,
 }
 
-struct File {
-    reader: Reader,
-    silence_left: u64,
-    channels: Vec<Converter>,
+/// One channel on its way from a file into the recording.
+struct Feed {
+    track: usize,
+    channel: usize,
+    warp: Warp,
+    converter: Converter,
     has_ended: bool,
 }
 
 pub struct Tracks {
+    /// The tracks, and after them the `echoes`.
     pub layout: Layout,
     pub list: Vec<Track>,
-    files: Vec<File>,
+    pub alignment: Alignment,
+    /// Tracks that are in the recording a second time, later, to meet their echo in another.
+    echoes: Vec<usize>,
+    readers: Vec<Reader>,
+    feeds: Vec<Feed>,
     frames_read: u64,
     timing_warning: Option<String>,
 }
 
 impl Tracks {
+    /// They lie where their timestamps put them.
     pub fn open(inputs: &[Input]) -> Result<Self> {
         let open = |input: &Input| input.clip.open();
         let readers: Vec<Reader> = inputs.iter().map(open).collect::<Result<_, _>>()?;
         let rate = readers.iter().map(|reader| reader.spec().sample_rate).max().context("there are no tracks")?;
         let (starts, timing_warning) = start_seconds(&readers);
-        let offset = |file: usize| (starts[file] * f64::from(rate)).round() as u64;
-        let mut list: Vec<Track> = match &readers[..] {
-            [alone] => split(alone)?,
-            _ => readers.iter().enumerate().map(|(file, reader)| whole(reader, file, offset(file))).collect(),
-        };
+        let mut list = Vec::new();
+        for (file, (reader, input)) in readers.iter().zip(inputs).enumerate() {
+            match &input.tracks[..] {
+                [] if inputs.len() == 1 => list.extend(split(reader)?),
+                [] => list.push(whole(reader, file)),
+                known => known.iter().try_for_each(|track| named(reader, file, track).map(|track| list.push(track)))?,
+            }
+        }
         mark_left(&mut list, inputs)?;
         let layout = Layout::new(rate, &list.iter().map(|track| track.channels.len()).collect::<Vec<_>>());
         let layout = layout.map_err(|error| Error::new(&inputs[inputs.len() - 1].clip.path, error))?;
-        let file = |(file, reader): (usize, Reader)| {
-            let Spec { sample_rate, channels, .. } = reader.spec();
-            let channels = (0..channels).map(|_| Converter::new(sample_rate, rate)).collect::<Result<_>>()?;
-            Ok(File { reader, silence_left: offset(file), channels, has_ended: false })
-        };
-        let files = readers.into_iter().enumerate().map(file).collect::<Result<_>>()?;
-        Ok(Self { layout, list, files, frames_read: 0, timing_warning })
+        let origins = list.iter().map(|track| Origin { file: track.file, start: starts[track.file] }).collect();
+        let alignment = Alignment::by_timestamps(origins);
+        let (echoes, feeds) = (Vec::new(), Vec::new());
+        Ok(Self { layout, list, alignment, echoes, readers, feeds, frames_read: 0, timing_warning })
+    }
+
+    /// Reads the tracks through, and finds how they line up. `go_on` is told the share that is done.
+    pub fn find_alignment(mut self, go_on: &mut dyn FnMut(f32) -> Result<()>) -> Result<Alignment> {
+        const READING_SHARE: f32 = 0.7;
+        let (mut sketches, files) = (Vec::<Sketch>::new(), self.readers.len() as f32);
+        for (file, reader) in self.readers.iter_mut().enumerate() {
+            let tracks = || self.list.iter().filter(|track| track.file == file);
+            let mut sketchers: Vec<_> =
+                tracks().map(|track| Sketcher::new(track.spec.sample_rate)).collect::<Result<_>>()?;
+            while let Some(samples) = reader.read()? {
+                tracks().zip(&mut sketchers).try_for_each(|(track, to)| to.push(&samples[track.channels.clone()]))?;
+                go_on(READING_SHARE * (file as f32 + reader.progress()) / files)?;
+            }
+            sketches.extend(sketchers.into_iter().map(Sketcher::finish).collect::<Result<Vec<_>>>()?);
+        }
+        self.alignment.by_sound(&sketches, &mut |done| go_on(READING_SHARE + (1.0 - READING_SHARE) * done))
+    }
+
+    /// Gets ready to [`read`](Self::read) them as `alignment` has them.
+    pub fn lined_up(mut self, alignment: Alignment, echoes: Echoes) -> Result<Self> {
+        let (rate, maps) = (self.layout.sample_rate(), alignment.cleaning_maps(echoes));
+        let mut lanes = Vec::from_iter(maps.iter().cloned().enumerate());
+        let width = |lane: &(usize, TimeMap)| self.list[lane.0].channels.len();
+        for echo in alignment.return_echoes(&maps).filter(|_| echoes == Echoes::Met) {
+            if lanes.iter().map(width).sum::<usize>() + width(&echo) <= MAX_MICROPHONES {
+                self.echoes.push(echo.0);
+                lanes.push(echo);
+            }
+        }
+        self.layout = Layout::new(rate, &Vec::from_iter(lanes.iter().map(width)))?;
+        for (track, clock) in lanes {
+            let own_rate = self.list[track].spec.sample_rate;
+            for channel in self.list[track].channels.clone() {
+                let (warp, converter) = (Warp::new(&clock, own_rate), Converter::new(own_rate, rate)?);
+                self.feeds.push(Feed { track, channel, warp, converter, has_ended: false });
+            }
+        }
+        self.list.iter_mut().zip(maps).for_each(|(track, clock)| track.clock = clock);
+        self.timing_warning.take_if(|_| alignment.is_complete());
+        Ok(Self { alignment, ..self })
+    }
+
+    /// One finding for each track, from those for all that the layout has.
+    pub fn without_echoes(&self, mut findings: Vec<Finding>) -> Vec<Finding> {
+        findings.truncate(self.list.len());
+        for (own, finding) in findings.iter_mut().enumerate() {
+            for (lane, &track) in (self.list.len()..).zip(&self.echoes) {
+                let share = std::mem::take(&mut finding.bleed_from[lane]);
+                finding.bleed_from[track] = if track == own { 0.0 } else { share.max(finding.bleed_from[track]) };
+                if finding.role == Role::SharesSource(lane) {
+                    finding.role = Role::SharesSource(track);
+                }
+            }
+        }
+        findings
     }
 
     pub fn names(&self) -> Vec<String> {
         self.list.iter().map(|track| track.name.clone()).collect()
     }
 
+    /// What the track's output keeps of its file.
+    pub fn metadata(&self, track: &Track) -> Metadata {
+        let reader = &self.readers[track.file];
+        let is_whole = track.channels.len() == reader.spec().channels;
+        if is_whole { reader.metadata() } else { reader.metadata().of_channel(track.channels.start) }
+    }
+
     /// The next block of every channel, or `None` at the end. `on_read` is shown each file's own samples.
     pub fn read(&mut self, mut on_read: impl FnMut(usize, &[Vec<f32>])) -> Result<Option<Vec<Vec<f32>>>> {
         let mut block = Vec::new();
-        for (index, file) in self.files.iter_mut().enumerate() {
-            let silence = file.silence_left.min(BLOCK_FRAMES as u64) as usize;
-            file.silence_left -= silence as u64;
-            while !file.has_ended && silence + file.channels[0].ready.len() < BLOCK_FRAMES {
-                if let Some(samples) = file.reader.read()? {
-                    on_read(index, samples);
-                    file.channels.iter_mut().zip(samples).try_for_each(|(channel, samples)| channel.push(samples))?;
-                } else {
-                    file.channels.iter_mut().try_for_each(Converter::flush)?;
-                    file.has_ended = true;
-                }
-            }
-            for Converter { ready, .. } in &mut file.channels {
-                let samples = ready.drain(..ready.len().min(BLOCK_FRAMES - silence));
-                block.push(std::iter::repeat_n(0.0, silence).chain(samples).collect::<Vec<f32>>());
-            }
+        for index in 0..self.feeds.len() {
+            self.fill(index, &mut on_read)?;
+            let ready = &mut self.feeds[index].converter.ready;
+            block.push(Vec::from_iter(ready.drain(..ready.len().min(BLOCK_FRAMES))));
         }
         let frames = block.iter().map(Vec::len).max().unwrap_or(0);
         block.iter_mut().for_each(|channel| channel.resize(frames, 0.0));
         let is_silent = |channels: &[Vec<f32>]| channels.iter().flatten().all(|&sample| sample == 0.0);
         if !is_silent(&block) {
             for (track, channels) in self.list.iter_mut().zip(self.layout.tracks()) {
-                track.gap.hear(self.frames_read..self.frames_read + frames as u64, is_silent(&block[channels.clone()]));
+                let span = self.frames_read..self.frames_read + frames as u64;
+                track.gap.push(span, is_silent(&block[channels.clone()]), self.layout.sample_rate());
             }
         }
         self.frames_read += frames as u64;
         Ok((frames > 0).then_some(block))
     }
 
-    /// From 0 to 1. It stays 0 where no length is known.
+    /// Makes a block ready in one feed, or all that it has left.
+    fn fill(&mut self, index: usize, on_read: &mut impl FnMut(usize, &[Vec<f32>])) -> Result<()> {
+        let (file, mut has_file_ended) = (self.list[self.feeds[index].track].file, false);
+        while !self.feeds[index].has_ended && self.feeds[index].converter.ready.len() < BLOCK_FRAMES {
+            let feed = &mut self.feeds[index];
+            let moved = feed.warp.pull(BLOCK_FRAMES);
+            if !moved.is_empty() {
+                feed.converter.push(&moved)?;
+            } else if has_file_ended {
+                feed.converter.flush()?;
+                feed.has_ended = true;
+            } else {
+                let samples = self.readers[file].read()?.inspect(|samples| on_read(file, samples));
+                has_file_ended = samples.is_none();
+                for feed in self.feeds.iter_mut().filter(|feed| self.list[feed.track].file == file) {
+                    match samples {
+                        Some(samples) => feed.warp.push(&samples[feed.channel]),
+                        None => feed.warp.end(),
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// From 0 to 1.
     pub fn progress(&self) -> f32 {
-        let end = |track: &Track| {
-            let stretch = f64::from(self.layout.sample_rate()) / f64::from(track.spec.sample_rate);
-            Some(track.offset as f64 + track.frames? as f64 * stretch)
-        };
-        let frames = self.list.iter().filter_map(end).reduce(f64::max);
-        frames.map_or(0.0, |frames| (self.frames_read as f64 / frames.max(1.0)).min(1.0) as f32)
+        let clocks = Vec::from_iter(self.list.iter().map(|track| track.clock.clone()));
+        let seconds = self.alignment.extents(&clocks).iter().map(|extent| extent[1]).fold(f64::MIN_POSITIVE, f64::max);
+        (self.frames_read as f64 / f64::from(self.layout.sample_rate()) / seconds).min(1.0) as f32
     }
 
     pub fn warnings(&self) -> Vec<String> {
         let wide = self.list.iter().filter(|track| track.channels.len() > 2 && !track.is_left).map(|track| {
             let cause = "among other files, all its channels count as one source; give it alone to clean each";
-            Error::new(self.files[track.file].reader.path(), cause).to_string()
+            Error::new(self.readers[track.file].path(), cause).to_string()
         });
-        let read = self.files.iter().flat_map(|file| file.reader.warnings());
+        let read = self.readers.iter().flat_map(Reader::warnings);
         read.chain(self.timing_warning.clone()).chain(wide).collect()
     }
 }
@@ -132,7 +215,7 @@ fn mark_left(tracks: &mut [Track], inputs: &[Input]) -> Result<()> {
     }
     for track in tracks {
         let Input { leave, left_channels, .. } = &inputs[track.file];
-        track.is_left = *leave || left_channels.contains(&track.channels.start);
+        track.is_left |= *leave || left_channels.contains(&track.channels.start);
     }
     Ok(())
 }
@@ -141,7 +224,7 @@ fn title(reader: &Reader) -> String {
     reader.path().file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-fn whole(reader: &Reader, file: usize, offset: u64) -> Track {
+fn whole(reader: &Reader, file: usize) -> Track {
     let spec = reader.spec();
     Track {
         name: title(reader),
@@ -149,10 +232,23 @@ fn whole(reader: &Reader, file: usize, offset: u64) -> Track {
         channels: 0..spec.channels,
         spec,
         frames: reader.frames(),
-        offset,
+        clock: TimeMap::shift(0.0),
         is_left: false,
         gap: Gap::default(),
     }
+}
+
+fn one_channel(reader: &Reader, file: usize, channel: usize) -> Track {
+    let spec = Spec { channels: 1, channel_mask: 0, ..reader.spec() };
+    Track { channels: channel..channel + 1, spec, ..whole(reader, file) }
+}
+
+fn named(reader: &Reader, file: usize, NamedTrack { name, channel, leave }: &NamedTrack) -> Result<Track> {
+    if let Some(channel) = channel.filter(|&channel| channel >= reader.spec().channels) {
+        bail!(Error::new(reader.path(), format!("it has no channel {}", channel + 1)));
+    }
+    let track = channel.map_or_else(|| whole(reader, file), |channel| one_channel(reader, file, channel));
+    Ok(Track { name: name.clone(), is_left: *leave, ..track })
 }
 
 /// A track for each channel.
@@ -161,42 +257,7 @@ fn split(reader: &Reader) -> Result<Vec<Track>> {
     ensure!(reader.spec().channels > 1, Error::new(reader.path(), cause));
     let track = |(channel, name): (usize, &Option<String>)| Track {
         name: name.clone().unwrap_or_else(|| format!("{}-{}", title(reader), channel + 1)),
-        channels: channel..channel + 1,
-        spec: Spec { channels: 1, channel_mask: 0, ..reader.spec() },
-        ..whole(reader, 0, 0)
+        ..one_channel(reader, 0, channel)
     };
     Ok(reader.channel_names().iter().enumerate().map(track).collect())
-}
-
-/// When each file starts after the first, by their BWF timestamps, and a warning if those cannot all be used.
-fn start_seconds(readers: &[Reader]) -> (Vec<f64>, Option<String>) {
-    let seconds = |reader: &Reader, frames: u64| frames as f64 / f64::from(reader.spec().sample_rate);
-    let stamp = |reader: &Reader| Some(seconds(reader, reader.spec().timestamp?.frames_since_midnight));
-    let Some(reference) = readers.iter().find_map(stamp) else {
-        return (vec![0.0; readers.len()], None);
-    };
-    // A recording may run over midnight.
-    let near = |stamp: f64| (stamp - reference + DAY_SECONDS / 2.0).rem_euclid(DAY_SECONDS) - DAY_SECONDS / 2.0;
-    let first = readers.iter().filter_map(stamp).map(near).fold(0.0, f64::min);
-    let starts: Vec<f64> =
-        readers.iter().map(|reader| stamp(reader).map_or(0.0, |stamp| near(stamp) - first)).collect();
-
-    let end = |file: usize| {
-        starts[file] + readers[file].frames().map_or(f64::INFINITY, |frames| seconds(&readers[file], frames))
-    };
-    let is_covered = |file: usize| {
-        starts[file] == 0.0 || (0..readers.len()).any(|other| starts[other] < starts[file] && starts[file] < end(other))
-    };
-    let warning = |file: usize, cause: &str| Error::new(readers[file].path(), cause).to_string();
-    if let Some(file) = (0..readers.len()).find(|&file| !is_covered(file)) {
-        let cause =
-            "by its timestamp this track starts after the earlier ones end, so the tracks are taken to start together";
-        return (vec![0.0; readers.len()], Some(warning(file, cause)));
-    }
-    let unstamped =
-        readers.iter().position(|reader| stamp(reader).is_none()).filter(|_| starts.iter().any(|&start| start > 0.0));
-    (
-        starts,
-        unstamped.map(|file| warning(file, "this track has no timestamp, so it is taken to start with the earliest")),
-    )
 }

@@ -1,0 +1,5 @@
+//! The published methods, each running its paper's updates. `docs/methods.md` cites them.
+
+pub mod factorise;
+pub(crate) mod multichannel;
+pub(crate) mod streaming;

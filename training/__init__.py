@@ -1,0 +1,1 @@
+"""Trains the networks that the engine embeds. See README.md."""
