@@ -12,13 +12,12 @@ pub(crate) fn measured(quality_db: f32, seconds: f32, preset: &Preset) -> (Strin
         1.5.. => ("Small moves only", "Move its fader by a few dB, or teach it more."),
         _ if seconds < 20.0 => ("Teach it more", "Teach it up to 30 s, from stretches in which nothing else sounds."),
         _ => (
-            "Too like another",
-            "Its example may hold another source too. If they sound alike, record them from two places.",
+            "Too similar",
+            "Its example may contain another source. If the two really sound alike, record them in stereo from different positions.",
         ),
     };
-    let figure = format!(
-        "Taught from {seconds:.0} s. On mixes of audio that was held back, it is {gain:.1} dB cleaner than by chance."
-    );
+    let figure =
+        format!("Taught from {seconds:.0} s. On test mixes, it is {gain:.1} dB cleaner than with no separation.");
     (text.to_owned(), format!("{advice}\n{figure}"))
 }
 

@@ -67,7 +67,7 @@ fn outcome(finding: &Finding, names: &[String], is_cleaned: bool) -> String {
     match finding.role {
         Role::Silent => "silent".into(),
         Role::Isolated => "no bleed found".into(),
-        Role::Distant => "no source of its own yet".into(),
+        Role::Distant => "only bleed so far".into(),
         Role::SharesSource(other) => format!("same source as {}", names[other]),
         _ if is_cleaned => format!("bleed down {:.0} dB", finding.reduction_db),
         _ => String::new(),

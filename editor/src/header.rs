@@ -102,8 +102,9 @@ impl Header {
             }
             return;
         }
-        let button =
-            Button::menu("Discover").show_at(ui, rect).on_hover_text("Find sources in a mixture, with no lesson.");
+        let button = Button::menu("Discover")
+            .show_at(ui, rect)
+            .on_hover_text("Find the sources in a mixture, without examples.");
         Popup::menu(&button).close_behavior(PopupCloseBehavior::CloseOnClickOutside).show(|ui| {
             ui.set_width(250.0);
             ui.spacing_mut().item_spacing.y = 8.0;
@@ -154,12 +155,16 @@ fn presets(ui: &mut Ui, engine: &mut EngineView, setter: &mut ControlSetter, dia
             dialogs.open_preset();
         }
         if matches!(engine.status.activity, Activity::Learning { .. }) {
-            widgets::caption(ui, "Tuning has not ended: wait, to save the best model.");
+            widgets::caption(ui, "Tuning is still running. Wait for it to finish to save the best model.");
         }
         if ui.button("Save…").on_hover_text("Save the sources as they were taught.").clicked() {
             dialogs.save_preset(engine.controller.preset());
         }
-        if ui.button("Save as adapted…").on_hover_text("Save the sources with what has adapted since.").clicked() {
+        if ui
+            .button("Save as adapted…")
+            .on_hover_text("Save the sources, including what they have learned during playback.")
+            .clicked()
+        {
             dialogs.save_preset(engine.controller.adapted());
         }
         if engine.preset.sources().iter().any(|source| source.kind() == SourceKind::Taught) {
@@ -175,7 +180,7 @@ fn examples(ui: &mut Ui, engine: &mut EngineView, dialogs: &mut Dialogs) {
     ui.set_max_width(250.0);
     // A menu would justify the text.
     ui.vertical(|ui| widgets::caption(ui, EXAMPLES_NOTICE));
-    let cost = "It separates the same, but sources that you add or teach later will separate less well from these.";
+    let cost = "Separation does not change now, but sources that you teach later will separate less well from these.";
     if ui.button("Save without examples…").on_hover_text(cost).clicked() {
         dialogs.save_preset(bare.clone());
     }
@@ -183,7 +188,7 @@ fn examples(ui: &mut Ui, engine: &mut EngineView, dialogs: &mut Dialogs) {
     let remove = ui.add_enabled(engine.status.activity == Activity::Idle, egui::Button::new("Remove the examples"));
     if remove.on_hover_text(cost).on_disabled_hover_text("Wait until the lesson has ended.").clicked() {
         engine.edit(Edit::Replace(bare));
-        engine.notify("Removed the examples. What you save from now on holds none.");
+        engine.notify("Removed the examples. Files that you save from now on will not contain their audio.");
     }
 }
 

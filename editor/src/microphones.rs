@@ -33,7 +33,9 @@ impl Microphones {
         let sounding: Vec<bool> = self.monitor.peaks().map(|[own, bleed]| own + bleed > 1e-5).collect();
         let (cleaned, helpers) = sounding.split_at(self.cleaned);
         if !self.monitor.is_learning() {
-            Some("Learning is falling behind because the computer is busy. What was learned plays on.")
+            Some(
+                "Learning is falling behind because the computer is busy. Bleed is still removed, using what was learned so far.",
+            )
         } else if cleaned.contains(&true) && !helpers.is_empty() && !helpers.contains(&true) {
             Some("The sidechain is silent. Send the other microphones to it, each to a channel of its own.")
         } else {

@@ -46,8 +46,10 @@ pub(crate) fn ui(ui: &mut Ui, rect: Rect, engine: &mut EngineView, setter: &mut 
             let has_rest = sources.iter().any(|source| source.kind() == SourceKind::Rest);
             let rest = ui
                 .add_enabled(!has_rest, egui::Button::new("Everything else"))
-                .on_hover_text("A source that needs no lesson: it follows whatever the others do not explain.")
-                .on_disabled_hover_text("One source already follows everything else.");
+                .on_hover_text(
+                    "A source that needs no example. It collects the sound that does not match any other source.",
+                )
+                .on_disabled_hover_text("There is already a source for everything else.");
             if rest.clicked() {
                 engine.edit(Edit::AddRest);
             }

@@ -47,9 +47,13 @@ fn option(ui: &mut Ui, text: &str, is_chosen: bool, hint: &str) -> bool {
 fn latency(ui: &mut Ui, setter: &mut ControlSetter) {
     widgets::caption(ui, "Latency");
     for (latency, text, hint) in [
-        (Latency::Live, "Live", "At most 6 ms a stage, for monitoring and the stage. Takes the most CPU."),
-        (Latency::Balanced, "Balanced", "At most 24 ms a stage."),
-        (Latency::Studio, "Studio", "At most 130 ms a stage, for mixing."),
+        (
+            Latency::Live,
+            "Live",
+            "At most 6 ms per processing stage, for monitoring and live performance. Uses the most CPU.",
+        ),
+        (Latency::Balanced, "Balanced", "At most 24 ms per processing stage."),
+        (Latency::Studio, "Studio", "At most 130 ms per processing stage, for mixing."),
     ] {
         if option(ui, text, setter.values.settings.latency == latency, hint) {
             setter.change(Control::Latency, |values| values.settings.latency = latency);
@@ -87,9 +91,9 @@ fn learn_from(ui: &mut Ui, setter: &mut ControlSetter) {
         (
             true,
             "Sidechain",
-            "Lessons hear the sidechain: let a close microphone teach the sound that bleeds into this track.",
+            "Learn records from the sidechain. Use this to teach a sound that bleeds into this track from that sound's own microphone.",
         ),
-        (false, "Input", "Lessons hear this track."),
+        (false, "Input", "Learn records from this track."),
     ] {
         if option(ui, text, setter.values.learn_from_sidechain == sidechain, hint) {
             setter.change(Control::LearnFrom, |values| values.learn_from_sidechain = sidechain);

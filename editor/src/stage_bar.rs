@@ -20,7 +20,7 @@ const MODES: [(Debleed, &str, &str, &str); 2] = [
         Debleed::Channels,
         "Between the channels",
         "debleed-channels",
-        "Each channel is a microphone, and loses the bleed from the others.",
+        "Treats each channel as a microphone, and removes the bleed between them.",
     ),
 ];
 
@@ -35,7 +35,7 @@ pub(crate) fn ui(ui: &mut Ui, rect: Rect, engine: &EngineView, setter: &mut Cont
         level(row, "Bleed", Control::Bleed, |values| &mut values.bleed_db, setter);
     }
     row.add_space(4.0);
-    let about = "Takes noise and reverb from the voices, before they are separated. It needs no lesson.";
+    let about = "Reduces noise and reverb on voices before they are separated. It needs no examples.";
     if switch(Button::new("Denoise"), values.denoise).show(row).on_hover_text(about).clicked() {
         setter.change(Control::Denoise, |values| values.denoise ^= true);
     }
@@ -64,7 +64,9 @@ fn debleed(ui: &mut Ui, engine: &EngineView, setter: &mut ControlSetter) {
     let chosen = setter.values.debleed;
     let button = switch(Button::menu("Debleed"), chosen != Debleed::Off).show(ui);
     Popup::menu(&button.on_hover_text("Removes the bleed between microphones.")).show(|ui| {
-        for (mode, name, _, about) in [(Debleed::Off, "Off", "", "The bleed stays.")].into_iter().chain(modes(setter)) {
+        for (mode, name, _, about) in
+            [(Debleed::Off, "Off", "", "Bleed is not removed.")].into_iter().chain(modes(setter))
+        {
             if ui.selectable_label(mode == chosen, name).on_hover_text(about).clicked() {
                 let keeps_separator = setter.can_switch_separation() && setter.values.separates();
                 setter.switch(|values| {

@@ -48,12 +48,15 @@ fn message(engine: &EngineView, controls: &Controls) -> (String, bool) {
     let text = match (engine.status.worker, &engine.notice, engine.status.activity) {
         (WorkerHealth::Failed, ..) => {
             return (
-                "Learning has stopped working. The last model plays on; save it, then reload Unbraid.".into(),
+                "Learning has stopped working. The last model is still in use. Save it, then reload Unbraid.".into(),
                 true,
             );
         }
         (WorkerHealth::Stalled, ..) => {
-            return ("Learning is falling behind because the computer is busy. The last model plays on.".into(), true);
+            return (
+                "Learning is falling behind because the computer is busy. The last model is still in use.".into(),
+                true,
+            );
         }
         (_, Some(notice), _) => return (sentence(&notice.text), notice.is_problem),
         (.., Activity::Capturing { source, .. }) => format!("Capturing {}.", engine.name(source)),

@@ -125,9 +125,9 @@ impl Strip<'_, '_> {
                 self.start_lesson();
             }
             let can_remove = self.engine.preset.sources().len() > MIN_SOURCES && values.learn.is_none();
-            let remove = ui
-                .add_enabled(can_remove, egui::Button::new("Remove"))
-                .on_disabled_hover_text("Two sources must remain, and no lesson may be running.");
+            let remove = ui.add_enabled(can_remove, egui::Button::new("Remove")).on_disabled_hover_text(
+                "You cannot remove a source while Unbraid is learning, or if only two are left.",
+            );
             if remove.clicked() {
                 self.engine.rearrange(self.setter, Edit::RemoveSource { source: index });
             }
@@ -149,7 +149,7 @@ impl Strip<'_, '_> {
                 let text = format!("{:.0}%", progress * 100.0);
                 if show(
                     Button::new(&text).progress(progress, colour),
-                    "It already plays, and is being tuned. Click to stop.",
+                    "This source already works, and tuning is improving it. Click to stop tuning.",
                 ) {
                     self.engine.controller.cancel();
                 }
@@ -198,7 +198,7 @@ impl Strip<'_, '_> {
         let (text, hint) = match (self.engine.status.activity, self.source.kind(), self.source.quality_db()) {
             _ if self.captured_seconds().is_some() => ("Listening".into(), "Capturing an example.".into()),
             _ if self.setter.values.learn == Some(self.index) => {
-                ("No audio yet".into(), "The lesson begins when audio plays.".into())
+                ("No audio yet".into(), "Capturing starts when audio plays.".into())
             }
             (Activity::Learning { source, .. }, ..) if source == self.index => {
                 ("Learning".into(), "Tuning the model for separation.".into())
@@ -209,7 +209,7 @@ impl Strip<'_, '_> {
                 "How well it separates has not been measured. Solo it, and listen.".into(),
             ),
             (_, SourceKind::Rest, _) => {
-                ("Adaptive".into(), "Follows whatever the other sources do not explain.".into())
+                ("Adaptive".into(), "Collects the sound that does not match any other source.".into())
             }
             (_, SourceKind::Empty, _) => ("Not taught".into(), "Silent until you teach it.".into()),
             _ => {

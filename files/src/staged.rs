@@ -172,7 +172,7 @@ pub(crate) fn commit_together(files: Vec<(PathBuf, Staged)>) -> Result<Vec<Strin
         let is_kept = |old: &&Path| !Kind::of(&staged.temporary).replaces(Kind::of(old));
         let backup = staged.destination.as_deref().filter(is_kept).map(backup_path);
         if let Some(name) = backup.as_deref().and_then(Path::file_name) {
-            let cause = format!("another file had this name, and is now {}", name.display());
+            let cause = format!("an existing file had this name, and was renamed to {}", name.display());
             warnings.push(Error::new(&path, cause).to_string());
         }
         // Nothing can fail after the last, so it replaces its old file in one step.
@@ -205,7 +205,7 @@ pub fn check_writable(path: &Path) -> Result<()> {
 /// replace a recording.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     if path.is_file() && Kind::of(path) == Kind::Recording {
-        return Err(Error::new(path, "a recording has this name; choose another"));
+        return Err(Error::new(path, "this would overwrite a recording; choose another name"));
     }
     let _folder = NewFolder::for_file(path)?;
     let write = || {

@@ -131,7 +131,8 @@ pub(super) struct Damage {
 
 impl Damage {
     pub(super) fn warnings(&self) -> Vec<String> {
-        let silenced = format!("silence stands in for damaged parts of the file ({} in all)", self.silenced_parts);
+        let silenced =
+            format!("damaged parts of the file were replaced with silence ({} in total)", self.silenced_parts);
         self.cut_short
             .then(|| CUT_SHORT.to_owned())
             .into_iter()

@@ -81,7 +81,9 @@ impl Reader {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
             if !metadata.is_file() {
-                return Err(invalid("this is a pipe or a device; save the audio to a file, or pipe it in and give -"));
+                return Err(invalid(
+                    "this is a pipe or a device; save the audio to a file, or pipe it to standard input and use - as the file name",
+                ));
             }
             let bytes = Bytes::new(Box::new(File::open(&file)?))?.piped(is_piped);
             Self::new(clip, Some(file), bytes)
@@ -240,7 +242,7 @@ impl Reader {
         let choice = (count > 1 && self.track.is_none())
             .then(|| format!("reading sound track {} of {count}, the default; --track N picks another", index + 1));
         let not_finite = (self.not_finite > 0)
-            .then(|| format!("silence stands in for samples that are not finite ({} in all)", self.not_finite));
+            .then(|| format!("infinite or NaN samples were replaced with silence ({} in total)", self.not_finite));
         choice
             .into_iter()
             .chain(self.decoder.warnings())

@@ -44,7 +44,7 @@ pub(super) fn session(text: &str) -> Result<Session> {
     let version = root.entries()?.into_iter().find(|entry| fold(entry.key) == "version");
     if let Some(entry) = version.filter(|entry| !(1..=VERSION).any(|known| entry.number().ok() == Some(known as f64))) {
         return Err(entry.fault(format_args!(
-            "must be 1 to {VERSION}, which this Unbraid reads; a newer session needs a newer Unbraid"
+            "must be 1 to {VERSION}, the versions that this Unbraid can read; a newer session needs a newer Unbraid"
         )));
     }
     let table = root.table(SESSION_KEYS)?;

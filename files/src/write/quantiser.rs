@@ -46,7 +46,8 @@ impl Quantiser {
 
     pub(super) fn clipping(&self) -> Option<String> {
         let over_db = 20.0 * self.peak.log10();
-        (self.clipped > 0)
-            .then(|| format!("{} samples clipped, by up to {over_db:.1} dB; float WAV keeps them", self.clipped))
+        (self.clipped > 0).then(|| {
+            format!("{} samples clipped, by up to {over_db:.1} dB; use float WAV to avoid clipping", self.clipped)
+        })
     }
 }

@@ -65,5 +65,7 @@ fn damage_that_ffmpeg_conceals_and_samples_that_are_not_finite_get_a_warning() {
     assert_eq!(warnings.each_ref().map(Vec::len), [0, 0, 1, 1], "{warnings:?}");
 
     write(&folder.path("nan.wav"), Spec::new(8000, 1), Encoding::Float, &[vec![0.1, f32::NAN, f32::INFINITY]]);
-    assert!(decode(&folder.bytes("nan.wav")).unwrap().1[0].contains("not finite (2 in all)"));
+    assert!(
+        decode(&folder.bytes("nan.wav")).unwrap().1[0].contains("NaN samples were replaced with silence (2 in total)")
+    );
 }

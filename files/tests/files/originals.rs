@@ -20,7 +20,9 @@ fn an_earlier_output_is_replaced_and_another_programs_recording_is_kept() {
     let plain = b"RIFF\x26\0\0\0WAVEfmt \x10\0\0\0\x01\0\x01\0\x40\x1f\0\0\x80\x3e\0\0\x02\0\x10\0data\x02\0\0\0\x01\0";
     for backup in ["host.wav.bak", "host.wav.bak2"] {
         fs::write(&path, plain).unwrap();
-        assert!(write_atomically(&path, b"a preset").unwrap_err().to_string().contains("a recording has this name"));
+        assert!(
+            write_atomically(&path, b"a preset").unwrap_err().to_string().contains("this would overwrite a recording")
+        );
         assert!(write(&path, Spec::new(8000, 1), Encoding::Float, &audio).unwrap().ends_with(backup));
         assert_eq!(fs::read(folder.path().join(backup)).unwrap(), plain);
         assert_eq!(Reader::open(&path).unwrap().read_all().unwrap().channels, audio);

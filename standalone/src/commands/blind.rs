@@ -17,25 +17,26 @@ use crate::plot;
 use crate::terminal::{self, Bar};
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "With nothing taught")]
+#[command(next_help_heading = "Blind separation (without examples)")]
 pub struct BlindFlags {
-    /// Find N sources, from 2 to 6, named source-1, source-2, ... from the left, or for talk in mono as they
-    /// enter. `auto` counts the people who talk, from 1 to 6. --method is then auto, sawada-is, sawada-eu, ozerov-em or ozerov-mu
+    /// Find N sources (2 to 6) without a preset, or use `auto` to count 1 to 6 speakers. They are named source-1,
+    /// source-2, ... from left to right or, for speech in mono, in the order in which they first speak. With --blind,
+    /// --method takes auto, sawada-is, sawada-eu, ozerov-em or ozerov-mu
     #[arg(long, value_name = "N|auto", value_parser = count)]
     blind: Option<Count>,
-    /// What has a position of its own in Sawada's methods: each source, or each basis [default: source]
+    /// In Sawada's methods, whether each source or each basis has its own position [default: source]
     #[arg(long, value_name = "source|basis", requires = "blind")]
     spatial: Option<Spatial>,
-    /// Start from clustering by direction, or at random as the papers do [default: clustered]
+    /// Initialise the model by clustering the sound by direction, or randomly as in the papers [default: clustered]
     #[arg(long, value_name = "clustered|random", requires = "blind")]
     start: Option<Start>,
     /// How many times the method updates its model
     #[arg(long, value_name = "N", requires = "blind")]
     iterations: Option<usize>,
-    /// How many bases the sources have in all
+    /// The total number of bases (learned spectra) for all sources
     #[arg(long, value_name = "K", requires = "blind")]
     bases: Option<usize>,
-    /// The length of the analysis window, from 8 to 512
+    /// The length of the analysis window, from 8 to 512 ms
     #[arg(long, value_name = "MS", requires = "blind", value_parser = milliseconds)]
     window_ms: Option<f32>,
 }

@@ -19,8 +19,8 @@ const COLUMNS: [&str; 5] = ["SDR", "ISR", "SIR", "SAR", "SI-SDR"];
 
 /// Score separated stems against the true ones, by BSS Eval and SI-SDR
 ///
-/// Files are paired by name, and those whose names differ in the order with the best mean SIR.
-/// All scores are in dB, and higher is better.
+/// Files with the same name are compared. The others are paired in the way that gives the best mean SIR. All scores are
+/// in dB, and higher is better.
 #[derive(clap::Args)]
 pub struct Args {
     /// A folder with one audio file for each true source

@@ -14,16 +14,16 @@ use crate::offline::Denoise;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Separation")]
 pub struct SettingsFlags {
-    /// live (6 ms), balanced (24 ms) or studio (128 ms); longer separates better [default: balanced]
+    /// live (6 ms), balanced (24 ms) or studio (128 ms). Longer latency gives better separation [default: balanced]
     #[arg(long)]
     latency: Option<Latency>,
-    /// auto, nmf, plca, cmf, cmfwisa, cplca or convolutive [default: auto]
+    /// The separation algorithm: auto, nmf, plca, cmf, cmfwisa, cplca or convolutive [default: auto]
     #[arg(long)]
     pub method: Option<String>,
-    /// From 0 (most bleed) to 1 (most artefacts) [default: 0.5]
+    /// From 0 to 1. Higher values leave less of the other sources in each stem, but add artefacts [default: 0.5]
     #[arg(long, value_parser = number_in(Overrides::STRENGTH))]
     strength: Option<f32>,
-    /// Keep the model as it was taught, and do not follow the input
+    /// Keep the model as it was taught, without adapting it to the input
     #[arg(long)]
     no_adapt: bool,
     /// The divergence of --method nmf: 0 Itakura-Saito, 1 Kullback-Leibler, 2 Euclidean [default: 1]
@@ -32,8 +32,8 @@ pub struct SettingsFlags {
     /// The power of the magnitude that --method nmf factorises, from 0.5 to 2 [default: 1]
     #[arg(long, value_parser = number_in(Overrides::EXPONENT))]
     exponent: Option<f32>,
-    /// sarmax filters the input, so the stems sum to it; sirmax plays the model, with less bleed,
-    /// and its stems do not sum to the input [default: sarmax]
+    /// How the stems are made. sarmax filters the input, so the stems add up to it. sirmax resynthesises them from the
+    /// model, which leaves less bleed, but they no longer add up to the input [default: sarmax]
     #[arg(long)]
     synthesis: Option<Synthesis>,
 }
@@ -96,8 +96,8 @@ impl GainFlags {
 
 #[derive(clap::Args)]
 pub struct DenoiseFlag {
-    /// Take the noise out of the voices first, into a stem of its own. --gain noise=-12 keeps some of it, and
-    /// --gain reverb=-inf takes the reverb out too
+    /// Reduce noise before separating, and put it in its own stem. --gain noise=-12 keeps some of it, and --gain
+    /// reverb=-inf also removes reverb
     #[arg(long)]
     denoise: bool,
 }
@@ -115,7 +115,7 @@ pub fn parse_gain(text: &str) -> Result<(String, f32), String> {
 
 #[derive(clap::Args)]
 pub struct TrackFlag {
-    /// Which sound track of a video to read, from 1 [default: the one that the file marks as its default]
+    /// Which audio track of a video to read, counted from 1 [default: the one that the file marks as its default]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     track: Option<u16>,
 }

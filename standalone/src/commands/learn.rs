@@ -15,9 +15,10 @@ use crate::interrupt;
 use crate::offline::protect_inputs;
 use crate::terminal::{self, Bar};
 
-/// Teach a preset from recordings of each sound alone
+/// Make a preset from recordings of each sound alone
 ///
-/// Ten to thirty seconds of each sound work well, recorded as they will be when mixed.
+/// Give 5 to 10 seconds of a voice, or 20 to 30 seconds of any other sound. Use the same microphone and position as in
+/// the audio that you will separate.
 #[derive(clap::Args)]
 #[command(group(
     clap::ArgGroup::new("taught")
@@ -26,24 +27,24 @@ use crate::terminal::{self, Bar};
         .conflicts_with("blind")
 ))]
 pub struct Args {
-    /// A source's name and a recording of it; a NAME may repeat, and FILE@1:30-1:45 takes a region.
-    /// With --blind, one FILE in which all the sources sound
+    /// A source's name and a recording of that source alone. You can repeat a NAME, and FILE@1:30-1:45 uses only that
+    /// time range. With --blind, give one FILE that contains all the sources
     #[arg(value_name = "NAME=FILE", required_unless_present = "from")]
     examples: Vec<OsString>,
     #[command(flatten)]
     track: TrackFlag,
     #[command(flatten)]
     save: SaveFlags,
-    /// Add a source named "rest" for all that was not taught
+    /// Add a source named "rest" for all sounds that you did not teach
     #[arg(long)]
     rest: bool,
     /// Start from this preset: a new NAME adds a source, and a known one reteaches it
     #[arg(long, value_name = "PRESET")]
     from: Option<PathBuf>,
-    /// Skip the tuning: done in a second, and separates less well
+    /// Skip tuning, the slow step of learning. The preset is ready in a second, but separates less well
     #[arg(long)]
     quick: bool,
-    /// How bases are made: factorise the examples, or copy their frames
+    /// How to build the bases (learned spectra): factorise the examples, or copy frames from them
     #[arg(long, value_name = "HOW", default_value_t)]
     train: Training,
     /// The same seed and examples give the same preset
@@ -52,7 +53,7 @@ pub struct Args {
     /// With --blind: auto, sawada-is, sawada-eu, ozerov-em or ozerov-mu [default: auto]
     #[arg(long, requires = "blind")]
     method: Option<String>,
-    /// With --blind: draw the fit's cost, assignments and phases
+    /// With --blind: plot the cost curve, the assignment of bases to sources, and the phase differences
     #[arg(long, value_name = "FILE.png", requires = "blind")]
     plot: Option<PathBuf>,
     #[command(flatten)]
@@ -62,7 +63,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<()> {
     if let Some(request) = args.blind.request(args.method.as_deref(), args.seed)? {
         let [input] = &args.examples[..] else {
-            bail!("--blind takes one FILE, in which all the sources sound");
+            bail!("--blind takes one FILE, which must contain all the sources");
         };
         return blind::learn(&args.track.clip(input)?, request, &args.save, args.plot.as_deref());
     }

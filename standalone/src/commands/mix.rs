@@ -15,26 +15,27 @@ use crate::terminal::Bar;
 
 /// Make a finished episode from raw tracks
 ///
-/// It lines the tracks up, removes their bleed, turns their noise and reverb down, brings the talkers to one level, and sums them
-/// to a standard loudness with a true peak of at most -1 dBTP. A track is named after its file.
+/// Syncs the tracks, removes mic bleed, reduces noise and reverb, evens out the speakers' levels, and normalizes the
+/// loudness, with a true peak of at most -1 dBTP. In the flags below, a track's NAME is its file name without the
+/// extension.
 #[derive(clap::Args)]
 pub struct Args {
-    /// Audio or video files, or their folder. FILE@1:30-1:45 takes a region
+    /// Audio or video files, or their folder. FILE@1:30-1:45 uses only that time range
     #[arg(value_name = "FILE", required = true, value_hint = clap::ValueHint::FilePath)]
     inputs: Vec<OsString>,
-    /// The episode: .wav, .flac, .mp3, .m4a or .opus, or with the input's picture .mp4, .mov, .mkv or .webm
+    /// The file to write: .wav, .flac, .mp3, .m4a or .opus. To keep a video's picture, use .mp4, .mov, .mkv or .webm
     #[arg(short, long, value_name = "FILE", required_unless_present = "stems")]
     output: Option<PathBuf>,
-    /// Also write DIR/NAME.wav for each talker, lined up and as they are in the mix
+    /// Also write DIR/NAME.wav for each speaker, synced and processed as in the mix
     #[arg(long, value_name = "DIR")]
     stems: Option<PathBuf>,
-    /// Write who talks when, as Audacity labels or, for FILE.rttm, as RTTM
+    /// Write who speaks when (speaker diarization) as Audacity labels, or as RTTM if FILE ends in .rttm
     #[arg(long, value_name = "FILE")]
     turns: Option<PathBuf>,
-    /// Write a session that `render` repeats and the window opens
+    /// Save the settings as a session, which `unbraid render` and the app can open
     #[arg(long, value_name = "FILE.toml")]
     save_session: Option<PathBuf>,
-    /// How WAV and FLAC store their samples; the integer formats are dithered
+    /// The sample format of WAV and FLAC output. Integer formats are dithered
     #[arg(long, value_enum, ignore_case = true, default_value = "float")]
     format: FormatFlag,
     #[command(flatten)]
@@ -49,24 +50,24 @@ pub struct Args {
 type Loudness = Option<f32>;
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "MixSteps")]
+#[command(next_help_heading = "Processing steps")]
 struct StepFlags {
-    /// In LUFS, or podcast (-16), video (-14), broadcast (-23) or off [default: -16]
+    /// The target loudness: a value in LUFS, podcast (-16), video (-14), broadcast (-23) or off [default: -16]
     #[arg(long, value_name = "LUFS", allow_hyphen_values = true, value_parser = parse_loudness)]
     loudness: Option<Loudness>,
-    /// Turn the bleed down by at most this much, or off [default: no limit]
+    /// The maximum bleed reduction in dB, or off [default: no limit]
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = parse_limit_db)]
     bleed: Option<f32>,
-    /// Turn the noise down by at most this much, or off [default: 20]
+    /// The maximum noise reduction in dB, or off [default: 20]
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = parse_limit_db)]
     noise: Option<f32>,
-    /// Turn the reverb down by at most this much, or off [default: 6]
+    /// The maximum reverb reduction in dB, or off [default: 6]
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = parse_limit_db)]
     reverb: Option<f32>,
-    /// Let levelling turn a talker up or down by at most this much, or off [default: no limit]
+    /// The most that levelling may raise or lower a speaker, in dB, or off [default: no limit]
     #[arg(long, value_name = "DB", allow_hyphen_values = true, value_parser = parse_limit_db)]
     level: Option<f32>,
-    /// Start all tracks together, and leave each on its own clock
+    /// Do not sync the tracks: start them all together, and do not correct clock drift
     #[arg(long)]
     no_align: bool,
 }
@@ -74,16 +75,17 @@ struct StepFlags {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Tracks (each may be repeated)")]
 struct TrackFlags {
-    /// Trim a talker after levelling; -inf mutes them
+    /// Adjust a speaker's level after levelling, in dB; -inf mutes them
     #[arg(long, value_name = "NAME=DB", value_parser = named("guest=-2", parse_gain_db))]
     gain: Vec<(String, f32)>,
     /// Say how many people talk on a track: 0 for music, 1 for one talker, and 2 to 6 to split it into NAME-1, NAME-2...
     #[arg(long, value_name = "NAME=N", value_parser = named("room=2", parse_count))]
     talkers: Vec<(String, usize)>,
-    /// Keep a track's bleed, as for a room microphone. It still helps to clean the others
+    /// Do not remove bleed from this track, such as a room microphone. It is still used to clean the others
     #[arg(long, value_name = "NAME")]
     leave: Vec<String>,
-    /// Start a track at this time, and do not line it up or remove its bleed. A negative time comes before the others
+    /// Start a track at this time, without syncing it or removing its bleed. With a negative time it starts before the
+    /// others
     #[arg(long, value_name = "NAME=TIME", value_parser = named("intro=-12", parse_start))]
     start: Vec<(String, f64)>,
 }
@@ -114,7 +116,10 @@ pub fn run(args: &Args) -> Result<()> {
     let mut clips = Vec::new();
     for text in &args.inputs {
         let given = args.track.clip(text)?;
-        ensure!(args.save_session.is_none() || !is_standard_stream(&given.path), "-: a session cannot hold a pipe");
+        ensure!(
+            args.save_session.is_none() || !is_standard_stream(&given.path),
+            "-: a session cannot refer to standard input or output"
+        );
         // An earlier episode in the tracks' folder is not one of them.
         let is_listed = given.path.is_dir();
         let is_output =
@@ -124,7 +129,7 @@ pub fn run(args: &Args) -> Result<()> {
             clips.push(clip);
         }
     }
-    ensure!(!clips.is_empty(), "there are no tracks besides the output");
+    ensure!(!clips.is_empty(), "there are no input tracks; the output file does not count as one");
     spare_single_tracks(clips.iter_mut());
     // Before the tracks are read through.
     let _folders = outputs.prepare(&[])?;

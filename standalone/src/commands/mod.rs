@@ -33,7 +33,7 @@ Examples:
 
 With no command, unbraid opens its window.";
 
-/// Teach it a few seconds of each sound, and it pulls them apart.
+/// Separate and clean up audio: remove mic bleed, split speakers, reduce noise and reverb, and mix podcasts.
 #[derive(Parser)]
 #[command(name = "unbraid", version, max_term_width = 100, after_help = EXAMPLES)]
 struct Cli {

@@ -29,10 +29,11 @@ pub struct Args {
     /// Separate the file with this preset, and label each onset with its source
     #[arg(short, long)]
     preset: Option<PathBuf>,
-    /// first-order favours loud notes, relative finds quiet ones too, and balanced lies between
+    /// The detection function: first-order favours loud notes, relative also finds quiet ones, and balanced is a
+    /// compromise
     #[arg(long, value_name = "FUNCTION", default_value_t = Options::default().difference)]
     difference: Difference,
-    /// From 0 to 1; lower finds more onsets
+    /// The detection threshold, from 0 to 1. Lower values find more onsets
     #[arg(long, value_parser = number_in(0.0..=1.0), default_value_t = Options::default().threshold)]
     threshold: f32,
     /// Print {"LABEL": [seconds, …]} in place of the labels

@@ -13,7 +13,8 @@ use crate::terminal;
 
 /// Render the takes and mixes of a session file
 ///
-/// The separation flags override the session's own settings: --offline renders a show better than it played.
+/// The separation flags override the session's settings. With --offline, a live recording is separated better than it
+/// was in real time.
 #[derive(clap::Args)]
 pub struct Args {
     /// A session file, or the folder of a recording

@@ -11,10 +11,11 @@ use crate::{interrupt, terminal};
 
 #[derive(clap::Args)]
 pub struct SaveFlags {
-    /// The preset to write. It holds up to 29 s of each example as audio, voices included
+    /// The preset to write. It stores up to 29 s of each example as audio, including people's voices
     #[arg(short, long, value_name = "PRESET")]
     pub output: PathBuf,
-    /// Leave the recordings out, for a preset to share. With --from and nothing to teach, copy that preset without them
+    /// Do not store the example audio, so that the preset is safe to share. With --from and no new examples, this
+    /// copies that preset without its audio
     #[arg(long)]
     pub without_examples: bool,
 }

@@ -14,7 +14,8 @@ use crate::terminal;
 
 /// Split audio files into one file for each source
 ///
-/// The stems have the input's rate, channels and length, line up with it to the sample, and sum to it.
+/// The separated files (stems) have the input's sample rate, channels and length. They are sample-aligned with the
+/// input and add up to it.
 #[derive(clap::Args)]
 #[command(group(
     clap::ArgGroup::new("streaming")
@@ -34,26 +35,30 @@ pub struct Args {
     /// Write DIR/NAME.wav for each source; for several files, DIR/<file>/NAME.wav
     #[arg(short, long, value_name = "DIR", required_unless_present_any = ["remix", "plot", "turns"])]
     output: Option<PathBuf>,
-    /// Write the sum of the stems under --gain, or - for standard output; for several files, as DIR/<file>/FILE
+    /// Write the sum of the stems with --gain applied; - is standard output. With several inputs, it goes to
+    /// DIR/<file>/FILE
     #[arg(long, value_name = "FILE")]
     remix: Option<PathBuf>,
     #[command(flatten)]
     gains: GainFlags,
     #[command(flatten)]
     denoise: DenoiseFlag,
-    /// Draw the spectrogram, coloured by source, and with --blind the fit; for several files, as DIR/<file>/FILE.png
+    /// Draw the spectrogram, coloured by source. With --blind, also plot the fitted model. With several inputs, it goes
+    /// to DIR/<file>/FILE.png
     #[arg(long, value_name = "FILE.png")]
     plot: Option<PathBuf>,
-    /// Learn from the whole file first: who talks when, more of each voice, and their positions. Slower, and better
+    /// Analyse the whole file first, to find who speaks when, learn more about each voice and locate the sources. This
+    /// is slower, but separates better
     #[arg(long, conflicts_with = "latency")]
     offline: bool,
-    /// Write who talks when, as Audacity labels or, for FILE.rttm, as RTTM. It implies --offline
+    /// Write who speaks when (speaker diarization) as Audacity labels, or as RTTM if FILE ends in .rttm. Implies
+    /// --offline
     #[arg(long, value_name = "FILE", conflicts_with = "latency")]
     turns: Option<PathBuf>,
-    /// How the samples are stored; the integer formats are dithered
+    /// The output format. Integer formats are dithered
     #[arg(long, value_enum, ignore_case = true, default_value = "float")]
     format: FormatFlag,
-    /// Where blind separation starts from; a preset needs no seed
+    /// The random seed for --blind. It has no effect with a preset
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     #[command(flatten)]
@@ -71,7 +76,7 @@ pub fn run(args: &Args) -> Result<()> {
     let names = source_names(&preset);
     ensure!(
         args.turns.is_none() || preset.sources().iter().filter(|source| source.is_voice()).count() > 1,
-        "--turns needs a preset with two voices; teach them from talk (again, if the preset is from an earlier release)"
+        "--turns needs a preset with at least two voices; teach them from recordings of speech. A preset from an older version must be taught again"
     );
     let (gains, denoise) = args.gains(&names)?;
     let is_offline = args.offline || args.turns.is_some();

@@ -110,7 +110,10 @@ fn tracks_in(clip: &Clip, progress: Progress) -> Result<Vec<MixTrack>> {
     let spec = blocks.reader.spec();
     ensure!(
         spec.channel_mask & LOW_FREQUENCY == 0 || !blocks.reader.metadata().has_picture(),
-        Error::new(&clip.path, "this is a film's surround sound; a mix takes mono, stereo, or a microphone a channel")
+        Error::new(
+            &clip.path,
+            "this file is surround sound; mix takes mono, stereo, or one microphone in each channel"
+        )
     );
     let mut evidence = Evidence { votes: vec![Vec::new(); spec.channels], sides: Vec::new() };
     for index in 0.. {

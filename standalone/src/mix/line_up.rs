@@ -122,7 +122,9 @@ pub(super) fn line_up(job: &MixJob, folder: &Path, progress: Progress) -> Result
         }
         // Here a track is left by its name, whichever file or channel it is.
         let advise = |warning: String| {
-            warning.split_once("--leave").map_or(warning.clone(), |(cause, _)| format!("{cause}{LEAVE_FLAG} keeps it"))
+            warning
+                .split_once("--leave")
+                .map_or(warning.clone(), |(cause, _)| format!("{cause}{LEAVE_FLAG} to keep it"))
         };
         (warnings, timing) = (report.warnings.into_iter().map(advise).collect(), report.timing);
     }

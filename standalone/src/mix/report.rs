@@ -60,10 +60,10 @@ fn shortfall(target: Option<f32>, mastered: Mastered) -> Option<String> {
     Some(match target {
         Some(_) if !lufs.is_finite() => "the mix is silent or too short to measure, so its level is unchanged".into(),
         Some(target) if (lufs - target).abs() > MET_LU => {
-            format!("the mix does not reach {target} LUFS under its peak limit; ask for a lower loudness")
+            format!("the mix cannot reach {target} LUFS without exceeding the peak limit; choose a lower loudness")
         }
         _ if true_peak_db > MOST_TRUE_PEAK_DB => {
-            "the codec takes the peak over -1 dBTP; ask for a lower loudness".into()
+            "after encoding, the true peak is above -1 dBTP; choose a lower loudness".into()
         }
         _ if limited_db > HEAVY_LIMITING_DB => {
             let at = format_time(limited_seconds.floor());
@@ -86,11 +86,11 @@ impl Episode {
             None => remark.clone(),
         }));
         if !track.is_talk {
-            lines.push("not talk, so it is neither denoised nor levelled as speech".into());
+            lines.push("not speech, so it gets no noise reduction or speech levelling".into());
             return lines;
         }
         let fall = self.noise_fall_db(index, job.steps.noise_db);
-        lines.extend((fall >= 0.5).then(|| format!("pauses about {fall:.0} dB quieter without their noise")));
+        lines.extend((fall >= 0.5).then(|| format!("noise reduction made the pauses about {fall:.0} dB quieter")));
         lines.extend(levelling(level));
         lines
     }
@@ -104,7 +104,8 @@ impl Episode {
 
 fn levelling(level: &Level) -> Option<String> {
     match level.found_lufs {
-        None => Some("no speech of its own was found, so it is not turned up".into()),
-        Some(_) => (level.ride_db() >= 1.0).then(|| format!("its level is followed over {:.0} dB", level.ride_db())),
+        None => Some("no speech was found apart from bleed, so the track is not turned up".into()),
+        Some(_) => (level.ride_db() >= 1.0)
+            .then(|| format!("levelling varies its gain over a range of {:.0} dB", level.ride_db())),
     }
 }

@@ -102,8 +102,10 @@ impl Job {
         let times =
             stretches.iter().map(|own| format!("{}-{}", format_time(own.start.floor()), format_time(own.end.ceil())));
         let times: Vec<String> = times.chain(others.map(|count| format!("and in {count} shorter stretches"))).collect();
-        let cause =
-            format!("it is unsure who talks at {}; the sound there is shared between the stems", times.join(", "));
+        let cause = format!(
+            "Unbraid is unsure who is speaking at {}; the sound there is shared between the stems",
+            times.join(", ")
+        );
         (!times.is_empty()).then(|| Error::new(&self.input.path, cause).to_string())
     }
 
@@ -123,7 +125,7 @@ fn missing_positions(preset: &Preset, channels: usize) -> Option<String> {
     (channels > 2 && is_taught && !has_positions).then(|| {
         format!(
             "the preset was not taught on {channels} channels, so they all share one mask; if each is a close \
-             microphone, that harms them: teach it on the same channels, or use `unbraid debleed`"
+             microphone, the result will be poor. Teach the preset on the same channels, or use `unbraid debleed`"
         )
     })
 }

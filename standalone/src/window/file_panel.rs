@@ -123,8 +123,9 @@ impl App {
         let has_turns = self.file.as_ref().is_some_and(|file| file.coloured_by.len() > 1);
         let labels = ui.add_enabled_ui(has_turns, |ui| ui.button("Labels of who talks when…")).inner.clicked();
         ui.separator();
-        ui.checkbox(&mut self.exports_offline, "Learn from the whole file first")
-            .on_hover_text("Slower, and cleaner than what you hear. Without it the export is just what you hear.");
+        ui.checkbox(&mut self.exports_offline, "Learn from the whole file first").on_hover_text(
+            "This is slower, but cleaner than playback. If it is off, the export sounds the same as playback.",
+        );
         encoding_menu(ui, &mut self.export_encoding);
         if let Some(purpose) =
             remix.or(stems.then_some(Purpose::ExportStems)).or(labels.then_some(Purpose::ExportLabels))

@@ -226,7 +226,7 @@ impl App {
         // What comes back after a failure may be another device under the same name.
         if self.monitor && (self.status.device_has_changed || (was_well && self.status.problem.is_some())) {
             self.monitor = false;
-            self.editor.notify("Monitor is off, since a device has changed. Wear headphones, and turn it on again.");
+            self.editor.notify("Monitor was turned off to prevent feedback, because a device changed. Put on headphones and turn it on again.");
         }
         if self.is_recording && self.status.recorded_seconds.is_some() {
             self.last_recording.clone_from(&self.recording_folder);
@@ -236,7 +236,7 @@ impl App {
             self.error = self.status.recording_problem.clone();
         }
         let problem = self.status.problem.as_ref().map(|problem| match self.file {
-            Some(_) => format!("{problem}, so the file plays unheard. You can still teach and export"),
+            Some(_) => format!("{problem}, so the file plays without sound. You can still teach and export"),
             None => format!(
                 "{problem}. Unbraid keeps trying; you can also pick another under Devices, open a file, or try the demo"
             ),

@@ -55,7 +55,7 @@ impl App {
                 match app.tracks.as_ref().filter(|_| app.file.is_none()).map(|tracks| tracks.is_one_file()) {
                     Some(true) => app.play_through_model(),
                     Some(false) => {
-                        app.notify("The preset is loaded, for the microphone or for a file that is opened alone.")
+                        app.notify("The preset is loaded. It applies to the microphone, or to a single open file.")
                     }
                     None => {}
                 }

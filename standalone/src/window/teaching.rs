@@ -44,7 +44,8 @@ impl App {
         for (slot, own) in lessons.extract_if(.., |(_, own)| own.frames.is_empty() && own.earlier.is_silent()) {
             let source = &preset.sources()[slot];
             file.marks.remember(slot, source.seconds_taught(), own);
-            self.editor.notify(format!("{} keeps its sound until you mark another stretch for it.", source.name()));
+            self.editor
+                .notify(format!("{} keeps what it has learned until you mark another passage for it.", source.name()));
         }
         self.start("Reading", move |progress| {
             let read = |(slot, own): (usize, Stretches)| Ok((slot, read(&recording, &own, progress)?, own));

@@ -61,7 +61,7 @@ impl App {
         }
         let copy = item(ui, self.shows_tracks() && self.last_project.is_some(), "Copy its faders to this one");
         if copy
-            .on_hover_text("The last recording's noise, reverb, bleed and loudness, and its talkers' gains by name")
+            .on_hover_text("Copies the last recording's noise, reverb, bleed and loudness settings, and the gains of talkers with the same names")
             .clicked()
         {
             self.copy_last_settings();
@@ -76,7 +76,7 @@ impl App {
         }
         ui.separator();
         if item(ui, self.file.is_some() || self.tracks.is_some(), "Save session…")
-            .on_hover_text("The files, and all that you have chosen for them")
+            .on_hover_text("Saves the list of files and all your settings for them")
             .clicked()
         {
             self.ask(Purpose::SaveSession);
@@ -123,7 +123,7 @@ impl App {
         }
         let monitor = toggle(ui, "Monitor", self.monitor, theme::TEXT);
         self.monitor ^=
-            monitor.on_hover_text("Send the remix to the output. Wear headphones, or it may howl.").clicked();
+            monitor.on_hover_text("Send the remix to the output. Wear headphones to avoid feedback.").clicked();
         let text = match (self.is_recording, self.status.recorded_seconds) {
             (false, _) => "Record".to_owned(),
             (true, None) => "Waiting for the input".to_owned(),
@@ -200,7 +200,7 @@ impl App {
         let state = if is_changed { " (changed): " } else { ": " };
         let session = self.session_path().map(|path| file_name(path) + state).unwrap_or_default();
         ui.add(Label::new(session + &names.join(", ")).truncate())
-            .on_hover_text("All that you change is kept for the next start, saved or not");
+            .on_hover_text("Your changes are restored at the next start, even if you do not save them");
     }
 
     fn readout(&self, ui: &mut Ui) {
@@ -213,7 +213,7 @@ impl App {
         }
         let text = RichText::new(format!("{dropouts} dropout{}", if dropouts == 1 { "" } else { "s" }));
         ui.label(if dropouts > 0 { text.color(theme::DANGER) } else { text.weak() })
-            .on_hover_text("If they keep coming, choose a larger buffer under Devices.");
+            .on_hover_text("If dropouts keep occurring, choose a larger buffer under Devices.");
         ui.add_space(10.0);
         if self.shows_tracks() {
             return;

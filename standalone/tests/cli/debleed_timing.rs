@@ -93,3 +93,19 @@ fn a_remote_guest_is_removed_from_a_microphone_that_has_them_from_a_loudspeaker(
         assert!(fidelity_db(&folder.samples("clean/guest.wav"), &sources[1]) > 20.0);
     }
 }
+
+#[test]
+fn turns_are_on_the_first_tracks_clock_whether_or_not_the_outputs_are() {
+    let tracks = ROOM.microphones(&ROOM.conversation(2, 16.0), -10.0);
+    let folder = folder_with(&tracks[0], &tracks[1][ROOM.frames(1.3)..]);
+    for flags in ["", "--align"] {
+        folder.succeed(&format!("debleed host.wav guest.wav --turns turns.txt {flags}"));
+        let labels = String::from_utf8(folder.bytes("turns.txt")).unwrap();
+        assert_eq!(labels.lines().count(), 8, "{labels}");
+        for (turn, line) in labels.lines().enumerate() {
+            let [start, end, name] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
+            let is_near = |time: &str, turn: usize| (time.parse::<f32>().unwrap() - 2.0 * turn as f32).abs() < 0.2;
+            assert!(is_near(start, turn) && is_near(end, turn + 1) && name == ["host", "guest"][turn % 2], "{labels}");
+        }
+    }
+}

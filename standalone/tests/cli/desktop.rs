@@ -182,7 +182,9 @@ fn unplugged_headphones_mute_the_output_and_the_callbacks_run_in_real_time_where
 
     // The third module is the headphones.
     assert!(pactl("unload-module 2"));
-    wait_until("the app has noticed", || String::from_utf8_lossy(&folder.bytes("stderr")).contains("muted in case"));
+    wait_until("the app has noticed", || {
+        String::from_utf8_lossy(&folder.bytes("stderr")).contains("muted to prevent feedback")
+    });
     wait_until("all is quiet", || !is_heard("speakers"));
     assert!(
         pactl("load-module module-null-sink sink_name=headphones norewinds=1") && pactl("set-default-sink headphones")

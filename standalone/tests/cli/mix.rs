@@ -85,7 +85,7 @@ fn an_mp3_and_a_video_meet_their_loudness_and_the_picture_stays_in_sync() {
 fn music_keeps_its_sound_and_starts_where_it_is_told() {
     let (folder, _) = two_recorders();
     let (report, _) = folder.succeed("mix host.wav@0-8 low.wav --start low=-2 --loudness off --stems stems");
-    assert!(report.contains("not talk"), "{report}");
+    assert!(report.contains("not speech"), "{report}");
     let (music, talk) = (folder.samples("stems/low.wav"), folder.samples("stems/host.wav"));
     assert!(shape_error_db(&music, &folder.samples("low.wav")) < -80.0);
     assert!(talk.len() == 10 * RATE as usize && talk[..RATE as usize].iter().all(|&sample| sample == 0.0));

@@ -94,7 +94,7 @@ impl Ffmpeg {
             |line: &&String| !self.sound.other_codecs.iter().any(|codec| line.starts_with(&format!("[{codec} @")));
         let complaint = log.errors.iter().find(is_about_sound).map(|line| match without_origin(line) {
             text if text.contains("ended prematurely") || text.contains("partial file") => CUT_SHORT.to_owned(),
-            text => format!("ffmpeg passed over a part that it could not decode ({text})"),
+            text => format!("ffmpeg skipped a part that it could not decode ({text})"),
         });
         let is_concealed = |line: &String| {
             line.contains("Packet corrupt") || self.sound.is_unbroken && line.contains("audio samples of silence")

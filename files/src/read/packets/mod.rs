@@ -38,7 +38,7 @@ const MAX_PACKET_FRAMES: u64 = 65_536;
 /// A stated length may exceed the decoded one by the encoder's delay and padding.
 const LENGTH_SLACK_FRAMES: u64 = 4096;
 
-const LOST_FRAMES: &str = "a damaged part of the file is left out, so what follows it comes early";
+const LOST_FRAMES: &str = "a damaged part of the file was skipped, so the audio after it is too early";
 
 pub(super) struct Packets {
     format: Box<dyn FormatReader>,

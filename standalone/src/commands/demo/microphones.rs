@@ -17,7 +17,7 @@ const BLEED_GAIN: f32 = 0.45;
 
 /// `parts` has each instrument as the stereo pair picks it up. Returns the microphones' files.
 pub fn remove_bleed(folder: &Path, parts: &[Audio]) -> Result<[PathBuf; 2]> {
-    terminal::say("Removing the bleed between a close microphone on each, with nothing taught.");
+    terminal::say("Simulating a close microphone on each instrument, and removing the bleed between them.");
     let picked_up = |part: usize, side: usize, gain: f32| Audio {
         sample_rate: parts[part].sample_rate,
         channels: vec![parts[part].channels[side].iter().map(|sample| gain * sample).collect()],

@@ -93,7 +93,7 @@ impl Log {
         }
         if status.device_has_changed && !self.last.device_has_changed {
             terminal::warn(
-                "the input or output has changed, so the output is muted in case it howls; change it back, or start again",
+                "the input or output device has changed, so the output is muted to prevent feedback; switch back, or restart Unbraid",
             );
         }
         if status.input_is_silent && !std::mem::replace(&mut self.has_hinted, true) {

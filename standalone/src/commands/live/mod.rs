@@ -11,13 +11,13 @@ use super::flags::{DenoiseFlag, GainFlags, SettingsFlags};
 use crate::live::{Choice, Host, MAX_INPUTS};
 use crate::offline::Denoise;
 
-/// Separate a microphone as it plays: in a window, or with --headless in the terminal
+/// Process a microphone in real time, in a window or (with --headless) in the terminal
 #[derive(clap::Parser)]
 pub struct Args {
     /// A .unbraid file, or a name from `unbraid presets` [default: voice-noise, or what the window last had]
     #[arg(short, long)]
     preset: Option<PathBuf>,
-    /// Open no window: monitor at once, and show meters in the terminal
+    /// Run without a window: start playing the microphone immediately, and show meters in the terminal
     #[arg(long)]
     headless: bool,
     /// Stop after this long
@@ -30,7 +30,7 @@ pub struct Args {
     gains: GainFlags,
     #[command(flatten)]
     denoise: DenoiseFlag,
-    /// Open this audio file, session or preset in the window, or these tracks to remove their bleed
+    /// Files to open in the window: a recording, several tracks to mix, a session or a preset
     #[arg(value_name = "FILE", conflicts_with = "headless")]
     files: Vec<PathBuf>,
     /// Accepted as by `separate`; live separation needs no seed
@@ -48,7 +48,7 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Devices")]
 struct DeviceFlags {
-    /// alsa or jack on Linux, coreaudio on macOS, wasapi on Windows
+    /// The audio system: alsa or jack on Linux, coreaudio on macOS, wasapi on Windows
     #[arg(long)]
     host: Option<Host>,
     /// An input from `unbraid devices`, or part of its name
@@ -60,7 +60,8 @@ struct DeviceFlags {
     /// One input channel, or a left and a right one [default: 1,2]
     #[arg(long, value_name = "N[,N]", value_parser = parse_channels)]
     channels: Option<[u16; 2]>,
-    /// Remove the bleed between these 2 to 6 input channels, in place of separating. The gains are `own` and `bleed`
+    /// Remove the bleed between these 2 to 6 input channels instead of separating sources. --gain then takes the names
+    /// `own` and `bleed`
     #[arg(long, value_name = "N,N...", conflicts_with_all = ["channels", "preset"], value_parser = parse_microphones)]
     microphones: Option<MicrophoneList>,
     /// The input's sample rate; under JACK the server sets it

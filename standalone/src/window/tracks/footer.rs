@@ -16,7 +16,7 @@ impl TracksPanel {
         let hint = match self.prepared {
             None if self.project.is_mixed => "The tracks play as they were recorded until the mix is ready",
             None => {
-                "Press Mix to line the tracks up, clean them and level them. If several people talk on one track, say so beside it"
+                "Press Mix to sync, clean and level the tracks. If several people talk on one track, choose their number in the menu under its name"
             }
             Some(_) => "The mix is ready to export. Grey is what was removed",
         };
@@ -25,7 +25,7 @@ impl TracksPanel {
         let warnings = self.export_warnings.iter().chain(self.episode.warnings());
         let warnings =
             warnings.map(|line| (line.replace(LEAVE_FLAG, "More > Keep its bleed"), theme::source_colour(1)));
-        let timing = self.episode.timing().iter().map(|line| format!("Lined up, and put right: {line}"));
+        let timing = self.episode.timing().iter().map(|line| format!("Synced and corrected: {line}"));
         let found = timing.chain(problem).map(|line| (line, theme::MUTED));
         let (first, colour) =
             self.notice.clone().map_or((format!("{hint}."), theme::TEXT), |done| (done, theme::source_colour(0)));
@@ -41,15 +41,15 @@ impl TracksPanel {
     fn faders(&mut self, ui: &mut Ui) {
         let (steps, has_several) = (&mut self.project.job.steps, self.project.job.tracks.len() > 1);
         ui.spacing_mut().slider_width = if ui.available_width() < 700.0 { 44.0 } else { 72.0 };
-        ui.weak("Keep").on_hover_text("Fully left removes all that is found, and 0 dB removes none");
+        ui.weak("Keep").on_hover_text("At the far left, as much as possible is removed. At 0 dB, nothing is removed");
         let faders = [
+            ("Noise", &mut steps.noise_db, "How much background noise remains. Raise it if the voices sound watery"),
+            ("Reverb", &mut steps.reverb_db, "How much reverb remains. Raise it if the voices sound thin"),
             (
-                "Noise",
-                &mut steps.noise_db,
-                "How much stays of the noise that is found. Raise it if the voices sound watery",
+                "Bleed",
+                &mut steps.bleed_db,
+                "How much bleed from the other microphones remains. Raise it if a voice sounds gated",
             ),
-            ("Reverb", &mut steps.reverb_db, "How much of the room stays. Raise it if the voices sound thin"),
-            ("Bleed", &mut steps.bleed_db, "How much of the other microphones stays. Raise it if a voice sounds gated"),
         ];
         for (name, fall_db, about) in faders.into_iter().take(if has_several { 3 } else { 2 }) {
             ui.label(name);
@@ -73,7 +73,7 @@ impl TracksPanel {
             if ui.checkbox(&mut levels, "Bring the talkers to one level").changed() {
                 steps.level_db = if levels { f32::INFINITY } else { 0.0 };
             }
-            ui.checkbox(&mut steps.align, "Line the tracks up by their sound");
+            ui.checkbox(&mut steps.align, "Sync the tracks automatically");
         });
         menu.on_hover_text("The exported mix has this loudness, and peaks of at most −1 dBTP");
         let (what, lufs) = match (self.prepared, steps.loudness) {

@@ -14,7 +14,7 @@ const ROW_HEIGHT: f32 = 28.0;
 /// As far as a session allows.
 const MOST_START_SECONDS: f64 = 6.0 * 3600.0;
 
-const ABOUT_LOUDNESS: &str = "Once mixed, these are of the talker's own speech. The whole mix keeps its loudness, so raising one talker lowers the others";
+const ABOUT_LOUDNESS: &str = "After mixing, these figures measure only this talker's speech. The whole mix keeps its loudness, so raising one talker lowers the others";
 
 /// What a heading asks of the window.
 pub(super) enum Request {
@@ -37,14 +37,18 @@ impl TracksPanel {
             ui.horizontal(|ui| {
                 renamed = renamed.take().or(name_field(ui, &talker.name, number).map(|name| (own, name)));
                 if toggle(ui, "S", self.solo == Some(number), colour)
-                    .on_hover_text("Solo. It is not exported")
+                    .on_hover_text("Solo. This does not affect the export")
                     .clicked()
                 {
                     self.solo = (self.solo != Some(number)).then_some(number);
                 }
                 ui.visuals_mut().selection.bg_fill = colour;
-                let moved =
-                    fader(ui, talker.gain_db, -30.0..=12.0, "Louder or quieter than the others. The bottom mutes");
+                let moved = fader(
+                    ui,
+                    talker.gain_db,
+                    -30.0..=12.0,
+                    "Makes this talker louder or quieter than the others. The lowest setting mutes them",
+                );
                 talker.gain_db = moved.unwrap_or(talker.gain_db);
             });
         }
@@ -110,11 +114,11 @@ impl TracksPanel {
         ui.visuals_mut().widgets.inactive.bg_stroke = Stroke::new(1.0, theme::MUTED);
         ui.weak(crate::window::file_name(&track.clip.path));
         ui.checkbox(&mut track.leave, "Keep its bleed")
-            .on_hover_text("As for a room microphone or overheads. It still helps to clean the others");
+            .on_hover_text("Use this for a room microphone or overheads. The track is still used to clean the others");
         ui.horizontal(|ui| {
             let mut is_set = track.start_seconds.is_some();
             let about =
-                "As for a theme. It is then not lined up, and keeps its bleed. A negative time is before the others";
+                "Use this for theme music. The track is not synced and keeps its bleed. With a negative time it starts before the others";
             if ui.checkbox(&mut is_set, "Set its start by hand").on_hover_text(about).changed() {
                 track.start_seconds = is_set.then_some(0.0);
             }

@@ -55,7 +55,7 @@ impl App {
                 drop_down(ui, "Export", |ui| app.export_menu(ui));
             });
             if let Some(tracks) = app.tracks.as_mut().filter(|tracks| tracks.prepared.is_none()) {
-                let about = "Lines the tracks up, turns their bleed, noise and reverb down, and levels the talkers";
+                let about = "Syncs the tracks, reduces bleed, noise and reverb, and evens out the talkers' levels";
                 let mix = Button::new(RichText::new("Mix").color(theme::BACKGROUND)).fill(theme::source_colour(0));
                 tracks.project.is_mixed |= ui.add(mix.min_size(vec2(80.0, 0.0))).on_hover_text(about).clicked();
             }
@@ -75,7 +75,7 @@ impl App {
             (Purpose::ExportLabels, "Labels of who talks when…", "For Audacity, or as RTTM if the name ends in .rttm"),
             (
                 Purpose::ExportCleanTracks,
-                "Original tracks, less their bleed…",
+                "Original tracks with bleed removed…",
                 "Each keeps its length, timing, noise and level, to replace the original in an edit",
             ),
         ];
@@ -204,7 +204,7 @@ impl TracksPanel {
         if track.talkers.len() > 1 && self.prepared.is_some() {
             lines.insert(
                 0,
-                "where a colour is wrong, drag over it and click the right name. A red line is where it is unsure"
+                "where a colour is wrong, drag over it and click the right name. A red line marks where Unbraid is unsure"
                     .to_owned(),
             );
         }
