@@ -1,6 +1,6 @@
 """Recordings with a microphone for each source, simulated in rooms from dry talk and music.
 
-docs/debleed.md describes the folder that they are made from.
+docs/reference/measurements.md describes the folder that they are made from.
 """
 
 from collections.abc import Callable

@@ -2,7 +2,7 @@
 
 usage: debleed.py FOLDER [--unbraid BINARY] [--takes DIR]     Needs numpy, scipy, soundfile, soxr and pyroomacoustics.
 
-docs/debleed.md describes the folders.
+docs/reference/measurements.md describes the folders.
 """
 
 import argparse

@@ -29,7 +29,8 @@ def measure(unbraid: Path, folder: Path, has_hour: bool) -> None:
     minute = debleed(1)
     whole = run(*minute)
     print(f"a minute: {whole.cpu:.1f} s of CPU, {whole.wall:.1f} s")
-    beside_peer({"four close microphones, streaming": (60, [*minute, "--latency", "balanced"])})
+    streaming = [*minute, "--latency", "balanced"]
+    beside_peer({"four close microphones, streaming": (60, streaming), "the same, whole file": (60, minute)})
     if has_hour:
         peak, cost = peak_megabytes(*debleed(60))
         print(f"an hour: {cost.cpu:.0f} s of CPU, {cost.wall:.0f} s, {peak:.0f} MB")

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prints the tables of docs/methods.md, measured on a folder of recordings.
+"""Prints the tables of docs/internals/methods.md, measured on a folder of recordings.
 
 Results are cached for each build, so a second run is quick and an interrupted one goes on.
 Needs: pip install numpy scipy soundfile soxr
@@ -18,7 +18,7 @@ import numpy as np
 from cargo_build import ROOT, build_trials, build_unbraid
 from recordings import Mixture, Program, Recordings, Unbraid, write_all
 
-PAGE = ROOT / "docs" / "methods.md"
+PAGE = ROOT / "docs" / "internals" / "methods.md"
 METHODS = ["auto", "nmf", "plca", "cmf", "cmfwisa", "cplca", "convolutive"]
 GROUPS = ["talkers", "noise", "instruments", "panned", "room"]
 METRICS = ["sdr", "isr", "sir", "sar"]

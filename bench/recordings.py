@@ -1,6 +1,6 @@
 """Mixtures made from a folder of recordings, and a cache of what `unbraid` makes of them.
 
-docs/methods.md describes the folder.
+docs/internals/methods.md describes the folder.
 """
 
 import hashlib

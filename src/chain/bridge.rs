@@ -3,8 +3,8 @@
 //! The stages need their latency to fill again. Meanwhile the input plays in their place, at the level that the remix
 //! had: the remix fades to it, it fades from the old delay to the new, and it fades to the new remix.
 
-use super::delay::Delay;
 use super::stage::PIECE_FRAMES;
+use crate::hops::delay::Delay;
 
 /// Long enough not to click, and short enough that two delays do not sound as an echo.
 const FADE_SECONDS: f32 = 0.008;

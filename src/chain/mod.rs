@@ -4,7 +4,6 @@
 //! are the input. [`render`] runs a chain over a buffer. In real time, a [`Handle`] makes a [`Chain`] for the audio thread.
 
 mod bridge;
-mod delay;
 mod handle;
 mod meters;
 mod render;

@@ -4,13 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::bridge::{Bridge, LEVEL_SECONDS};
-use super::delay::Delay;
 use super::meters::Meters;
 use super::stage::{Buffers, Input, PIECE_FRAMES, Stage};
 use super::stages::Stages;
 use super::{Setup, Stem};
 use crate::audio::sanitised;
 use crate::debleed::MAX_MICROPHONES;
+use crate::hops::delay::Delay;
 use crate::hops::frames_in;
 use crate::hops::gains::{Gains, limited};
 use crate::offline::Turns;
@@ -107,12 +107,12 @@ impl Chain {
             bridge: None,
             input: Rows::zeros(channels, PIECE_FRAMES),
             buffers: Buffers::new(channels),
-            stem_delays: waits.iter().map(|&wait| Delay::new(channels, wait)).collect(),
+            stem_delays: waits.iter().map(|&wait| Delay::new(channels, wait + PIECE_FRAMES)).collect(),
             gains: Gains::new([1.0, 0.0, 0.0], format.sample_rate),
             dry: Rows::zeros(channels, PIECE_FRAMES),
             remix: Rows::zeros(channels, PIECE_FRAMES),
-            past_input: Delay::new(channels, longest + level_frames),
-            past_remix: Delay::new(channels, level_frames),
+            past_input: Delay::new(channels, longest + level_frames + PIECE_FRAMES),
+            past_remix: Delay::new(channels, level_frames + PIECE_FRAMES),
             meters,
         }
     }

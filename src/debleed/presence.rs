@@ -15,6 +15,9 @@ const RELEASE_SECONDS: f32 = 0.05;
 const WHOLE_RISE: f32 = 1.15;
 const BAND_RISE: f32 = 1.8;
 
+/// A track that is this far below its bleed has not heard the neighbour's sound.
+const UNHEARD_FALL: f32 = 3.2;
+
 /// Tracks that are close in level need only this share of the survey's headroom.
 const HEADROOM_SHARE: f32 = 0.8;
 
@@ -45,6 +48,8 @@ pub(super) struct Activity {
     pub(super) any: f32,
     /// That it is silent whenever the others sound, as in a conversation, rather than playing along.
     pub(super) sparse: f32,
+    /// That the track lacks the bleed that it should hold, because the neighbour's sound is stray.
+    pub(super) unheard: f32,
 }
 
 /// What one frame says about one track.
@@ -57,6 +62,7 @@ pub(super) struct Evidence {
     retention: f32,
     /// The chance that one band alone is above its bleed, as under a bass guitar or a cymbal.
     loud_bands: [f32; BANDS],
+    unheard: [f32; BANDS],
     /// The mean log ratio of the cancelled track to its residual.
     excess: f32,
     sparse: [f32; BANDS],
@@ -77,7 +83,7 @@ impl Evidence {
         std::array::from_fn(|band| {
             let (loud, sparse) = (whole.max(self.loud_bands[band]), self.sparse[band]);
             let uncovered = logistic(4.0 * (self.excess - RESIDUAL_RISE - SPARSE_RISE * sparse));
-            Activity { loud, any: loud.max(uncovered), sparse }
+            Activity { loud, any: loud.max(uncovered), sparse, unheard: self.unheard[band] }
         })
     }
 
@@ -189,6 +195,7 @@ impl Detector {
             let weight = own.max(bleed).powf(BAND_EXPONENT);
             evidence.loud += weight * 5.0 * (excess.max(-1.0).min(3.0 * needed + 0.5) - needed);
             evidence.weight += weight * needed;
+            evidence.unheard[band] = logistic(-3.0 * (excess + UNHEARD_FALL));
             evidence.loud_bands[band] = logistic(3.0 * (excess - BAND_RISE));
         }
         evidence

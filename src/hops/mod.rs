@@ -1,5 +1,6 @@
 //! What every real-time stage shares: the loop that cuts blocks into hops, and the buffers around a frame's steps.
 
+pub(crate) mod delay;
 pub(crate) mod framing;
 pub(crate) mod gains;
 pub(crate) mod overlap_add;

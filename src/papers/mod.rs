@@ -1,4 +1,4 @@
-//! The published methods, each running its paper's updates. `docs/methods.md` cites them.
+//! The published methods, each running its paper's updates. `docs/internals/methods.md` cites them.
 
 pub mod factorise;
 pub(crate) mod multichannel;

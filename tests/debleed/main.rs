@@ -17,6 +17,7 @@ macro_rules! at_both_rates {
     )*};
 }
 
+mod awkward;
 mod no_harm;
 mod room;
 mod streaming;

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::chain::delay::Delay;
-use crate::chain::stage::{Buffers, Input, Stage};
+use crate::chain::stage::{Buffers, Input, PIECE_FRAMES, Stage};
 use crate::chain::streams::{self, MODES, Streams};
 use crate::chain::{Debleed, Setup, Stem};
 use crate::debleed::{MAX_MICROPHONES, Stream};
+use crate::hops::delay::Delay;
 use crate::{Format, Latency, Pace};
 
 pub(in crate::chain) struct BleedStage {
@@ -21,7 +21,7 @@ pub(in crate::chain) struct BleedStage {
 
 impl BleedStage {
     pub(super) fn new(format: Format, source: Arc<Streams>) -> Self {
-        let bypass = Delay::new(format.channels, Latency::Studio.frames(format.sample_rate));
+        let bypass = Delay::new(format.channels, Latency::Studio.frames(format.sample_rate) + PIECE_FRAMES);
         Self { source, streams: Default::default(), mode: Debleed::Off, latency: Latency::default(), bypass }
     }
 }

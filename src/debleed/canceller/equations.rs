@@ -1,5 +1,7 @@
 //! The normal equations of one channel in one tile, with a bin in each lane.
 
+use std::ops::Range;
+
 use super::taps::TAP;
 use super::{MOST_NEIGHBOURS, Neighbours, Passage};
 use crate::debleed::frame::{ComplexLanes, Frame, SILENCE, TILE};
@@ -26,27 +28,33 @@ pub(super) enum Prior {
 
 /// One tile of many frames, copied together so that the fit reads memory in order.
 pub(super) struct Excerpt {
-    input: Rows,
     own: Rows,
+    /// These have only the frames that are fitted.
+    input: Rows,
     weights: Rows,
 }
 
 impl Excerpt {
-    pub(super) fn new(frames: &[Frame], tile: usize) -> Self {
-        let gather = |part: fn(&Frame) -> &Rows| {
-            let mut gathered = Rows::zeros(part(&frames[0]).count(), frames.len() * TILE);
+    /// One for each of some neighbouring tiles, which are fetched from a frame together.
+    pub(super) fn of_tiles(passage: Passage, tiles: Range<usize>) -> Vec<Self> {
+        let gather = |frames: &[&Frame], part: fn(&Frame) -> &Rows| {
+            let rows = part(&passage.frames[0]).count();
+            let mut gathered = Vec::from_iter(tiles.clone().map(|_| Rows::zeros(rows, frames.len() * TILE)));
             for (time, frame) in frames.iter().enumerate() {
-                for row in 0..gathered.count() {
-                    gathered[row][time * TILE..][..TILE].copy_from_slice(&part(frame)[row][tile * TILE..][..TILE]);
+                for row in 0..rows {
+                    for (values, gathered) in
+                        part(frame)[row][tiles.start * TILE..].chunks_exact(TILE).zip(&mut gathered)
+                    {
+                        gathered[row][time * TILE..][..TILE].copy_from_slice(values);
+                    }
                 }
             }
             gathered
         };
-        Self {
-            input: gather(|frame| &frame.input),
-            own: gather(|frame| &frame.own),
-            weights: gather(|frame| &frame.weights),
-        }
+        let fitted = Vec::from_iter(passage.frames[passage.first..].iter().step_by(passage.stride));
+        let own = gather(&Vec::from_iter(passage.frames), |frame| &frame.own);
+        let rest = gather(&fitted, |frame| &frame.input).into_iter().zip(gather(&fitted, |frame| &frame.weights));
+        own.into_iter().zip(rest).map(|(own, (input, weights))| Self { own, input, weights }).collect()
     }
 }
 
@@ -92,16 +100,17 @@ impl Equations {
         lags: &[isize],
     ) {
         let (size, end) = (self.unknowns() + 1, passage.frames.len());
+        let (fitted, frame) = (heard.weights.width() / TILE, |time: usize| passage.first + time * passage.stride);
         dispatch!(|simd| {
             let mut terms = vec![ComplexLanes::zero(simd); size.next_multiple_of(2) * BATCH];
-            for start in (passage.first..end).step_by(BATCH) {
-                let count = BATCH.min(end - start);
-                let retention = simd.splat(if start == passage.first { passage.retention } else { 1.0 });
+            for start in (0..fitted).step_by(BATCH) {
+                let count = BATCH.min(fitted - start);
+                let retention = simd.splat(if start == 0 { passage.retention } else { 1.0 });
                 for lane in simd.steps(TILE) {
                     let mut roots = [simd.splat(0.0); BATCH];
                     for time in 0..count {
                         let at = (start + time) * TILE + lane;
-                        roots[time] = simd.load(&heard.weights[track], at).sqrt();
+                        roots[time] = (simd.load(&heard.weights[track], at) * simd.splat(passage.stride as f32)).sqrt();
                         terms[(size - 1) * BATCH + time] =
                             ComplexLanes::from_spectrum(simd, &heard.input, channel, at).scaled(roots[time]);
                     }
@@ -110,11 +119,16 @@ impl Equations {
                         let mut removed = simd.load(&self.removed[slot], lane) * retention;
                         for (time, &root) in roots[..count].iter().enumerate() {
                             let at = (start + time) * TILE + lane;
-                            let own = ComplexLanes::from_spectrum(simd, &heard.own, neighbour, at);
+                            let own = ComplexLanes::from_spectrum(
+                                simd,
+                                &heard.own,
+                                neighbour,
+                                frame(start + time) * TILE + lane,
+                            );
                             let input = ComplexLanes::from_spectrum(simd, &heard.input, neighbour, at);
                             removed += input.minus(own).scaled(root).power();
                             for (index, &lag) in lags.iter().enumerate() {
-                                let then = (start + time).wrapping_add_signed(-lag);
+                                let then = frame(start + time).wrapping_add_signed(-lag);
                                 terms[(slot * self.lags + index) * BATCH + time] = if then < end {
                                     ComplexLanes::from_spectrum(simd, &heard.own, neighbour, then * TILE + lane)
                                         .scaled(root)

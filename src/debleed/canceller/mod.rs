@@ -2,11 +2,13 @@
 //! own sources. The fit is weighted least squares.
 
 mod equations;
+mod filters;
 mod taps;
 
 use rayon::prelude::*;
 
-use self::equations::{Equations, Prior};
+use self::equations::{Equations, Excerpt, Prior};
+pub(super) use self::filters::Filters;
 pub(super) use self::taps::Taps;
 use super::Layout;
 use super::frame::{Frame, band_of, tiles};
@@ -17,7 +19,13 @@ use crate::signal::simd::without_denormals;
 const MOST_NEIGHBOURS: usize = 4;
 
 /// Up to 8 kHz, the taps follow a source that moves.
-const ADJUSTED_TILES: usize = 64;
+pub(super) const ADJUSTED_TILES: usize = 64;
+
+/// Above 16 kHz there is little bleed, and the smallest movement spoils the taps. It is left to the mask.
+pub(super) const CANCELLED_TILES: usize = 128;
+
+/// The tiles that are fitted together.
+const GROUP: usize = 8;
 
 /// The channels that one channel's bleed is predicted from.
 pub(super) type Neighbours = [Option<usize>; MOST_NEIGHBOURS];
@@ -34,8 +42,9 @@ impl Lags {
     fn count_in(self, tile: usize) -> usize {
         let count = match tile {
             0..64 => self.frames.len(),
-            64..96 => 4,
-            _ => 3,
+            64..72 => 4,
+            72..96 => 3,
+            _ => 2,
         };
         count.min(self.frames.len())
     }
@@ -59,6 +68,8 @@ pub(super) struct Passage<'a> {
     pub(super) frames: &'a [Frame],
     /// The frames before this one serve only as the past of the others.
     pub(super) first: usize,
+    /// Frames overlap so far that fitting one in two or three, at that many times the weight, loses little.
+    pub(super) stride: usize,
     /// The share of the earlier sums that stays.
     pub(super) retention: f32,
 }
@@ -70,7 +81,7 @@ impl Fit {
             layout: layout.clone(),
             lags,
             neighbours: vec![[None; MOST_NEIGHBOURS]; layout.channels()],
-            equations: (0..tiles(layout)).map(tile).collect(),
+            equations: (0..tiles(layout).min(CANCELLED_TILES)).map(tile).collect(),
             start: None,
         }
     }
@@ -105,65 +116,60 @@ impl Fit {
         }
     }
 
-    /// Adds `passage` to the sums, and solves the tiles that are `due`. It runs on the calling thread.
-    pub(super) fn learn(
-        &mut self,
-        passage: Passage,
-        crosstalk: &Crosstalk,
-        taps: &mut Taps,
-        due: impl Fn(usize) -> bool,
-    ) {
-        let is_new = taps.set_neighbours(&self.neighbours);
-        let task = Task {
-            layout: &self.layout,
-            lags: self.lags,
-            neighbours: &self.neighbours,
-            passage,
-            crosstalk,
-            prior: if self.start.is_some() { Prior::PresentTaps } else { Prior::Zero },
-        };
-        for (tile, (equations, taps)) in self.equations.iter_mut().zip(taps.tiles_mut()).enumerate() {
-            let mut taps = (is_new || due(tile)).then_some(taps);
-            if let (Some(taps), Some(start)) = (&mut taps, &self.start) {
-                taps.copy_from_slice(start.tile(tile));
+    /// How many groups of tiles there are.
+    pub(super) fn groups(&self) -> usize {
+        self.equations.len().div_ceil(GROUP)
+    }
+
+    /// Whether `taps` were solved for other neighbours, so that every group is due.
+    pub(super) fn has_outdated(&self, taps: &Taps) -> bool {
+        taps.neighbours() != self.neighbours
+    }
+
+    /// Adds its passage to the sums of each group that is given one, and solves that group. It runs on the calling thread.
+    pub(super) fn learn(&mut self, passages: &[Option<Passage>], crosstalk: &Crosstalk, taps: &mut Taps) {
+        taps.set_neighbours(&self.neighbours);
+        let prior = if self.start.is_some() { Prior::PresentTaps } else { Prior::Zero };
+        let task = Task { layout: &self.layout, lags: self.lags, neighbours: &self.neighbours, crosstalk, prior };
+        for (group, (equations, mut taps)) in self.equations.chunks_mut(GROUP).zip(taps.groups_mut()).enumerate() {
+            let Some(passage) = passages[group] else { continue };
+            if let Some(start) = &self.start {
+                (group * GROUP..).zip(&mut taps).for_each(|(tile, taps)| taps.copy_from_slice(start.tile(tile)));
             }
-            task.run(tile, equations, taps);
+            task.run(passage, group, equations, taps);
         }
     }
 
     /// Moves `taps` towards what suits `passage` alone, as far as it gives reason to.
     pub(super) fn adjust(&self, passage: Passage, crosstalk: &Crosstalk, taps: &mut Taps) {
-        let task = Task {
-            layout: &self.layout,
-            lags: self.lags,
-            neighbours: &self.neighbours,
-            passage,
-            crosstalk,
-            prior: Prior::PresentTaps,
-        };
-        let tiles: Vec<_> = taps.tiles_mut().take(ADJUSTED_TILES).collect();
-        tiles
-            .into_par_iter()
-            .enumerate()
-            .for_each(|(tile, taps)| task.run(tile, &mut self.equations[tile].clone(), Some(taps)));
+        self.solve_in_parallel(passage, Prior::PresentTaps, ADJUSTED_TILES, crosstalk, taps);
     }
 
-    /// Solves every tile from the sums and `passage`, on all cores. The sums take it in only if it is to `keep`.
-    pub(super) fn learn_in_parallel(&mut self, passage: Passage, crosstalk: &Crosstalk, taps: &mut Taps, keep: bool) {
+    /// Solves the first so many `tiles` from the sums and `passage`, on all cores. The sums stay as they are.
+    pub(super) fn try_out(&self, passage: Passage, tiles: usize, crosstalk: &Crosstalk, taps: &mut Taps) {
+        self.solve_in_parallel(passage, Prior::Zero, tiles, crosstalk, taps);
+    }
+
+    /// Adds `passage` to the sums, and solves every tile, on all cores.
+    pub(super) fn learn_in_parallel(&mut self, passage: Passage, crosstalk: &Crosstalk, taps: &mut Taps) {
         taps.set_neighbours(&self.neighbours);
-        let task = Task {
-            layout: &self.layout,
-            lags: self.lags,
-            neighbours: &self.neighbours,
-            passage,
-            crosstalk,
-            prior: Prior::Zero,
-        };
-        let tiles: Vec<_> = self.equations.iter_mut().zip(taps.tiles_mut()).collect();
-        tiles.into_par_iter().enumerate().for_each(|(tile, (equations, taps))| match keep {
-            true => task.run(tile, equations, Some(taps)),
-            false => task.run(tile, &mut equations.clone(), Some(taps)),
-        });
+        let task =
+            Task { layout: &self.layout, lags: self.lags, neighbours: &self.neighbours, crosstalk, prior: Prior::Zero };
+        let groups: Vec<_> = self.equations.chunks_mut(GROUP).zip(taps.groups_mut()).collect();
+        groups
+            .into_par_iter()
+            .enumerate()
+            .for_each(|(group, (equations, taps))| task.run(passage, group, equations, taps));
+    }
+
+    fn solve_in_parallel(&self, passage: Passage, prior: Prior, tiles: usize, crosstalk: &Crosstalk, taps: &mut Taps) {
+        taps.set_neighbours(&self.neighbours);
+        let task = Task { layout: &self.layout, lags: self.lags, neighbours: &self.neighbours, crosstalk, prior };
+        let groups: Vec<_> = self.equations.chunks(GROUP).zip(taps.groups_mut()).take(tiles / GROUP).collect();
+        groups
+            .into_par_iter()
+            .enumerate()
+            .for_each(|(group, (equations, taps))| task.run(passage, group, &mut equations.to_vec(), taps));
     }
 }
 
@@ -176,29 +182,35 @@ struct Task<'a> {
     layout: &'a Layout,
     lags: Lags,
     neighbours: &'a [Neighbours],
-    passage: Passage<'a>,
     crosstalk: &'a Crosstalk,
     prior: Prior,
 }
 
 impl Task<'_> {
-    fn run(&self, tile: usize, equations: &mut [Equations], mut taps: Option<&mut [f32]>) {
+    fn run(&self, passage: Passage, group: usize, equations: &mut [Vec<Equations>], taps: Vec<&mut [f32]>) {
+        if self.neighbours.iter().flatten().all(Option::is_none) {
+            return;
+        }
+        let tiles = group * GROUP..group * GROUP + equations.len();
+        for ((tile, heard), (equations, taps)) in
+            tiles.clone().zip(Excerpt::of_tiles(passage, tiles)).zip(equations.iter_mut().zip(taps))
+        {
+            without_denormals(|| self.run_tile(passage, tile, &heard, equations, taps));
+        }
+    }
+
+    fn run_tile(&self, passage: Passage, tile: usize, heard: &Excerpt, equations: &mut [Equations], taps: &mut [f32]) {
         let lags = &self.lags.frames[..self.lags.count_in(tile)];
-        without_denormals(|| {
-            let heard = equations::Excerpt::new(self.passage.frames, tile);
-            for (channel, (equations, neighbours)) in equations.iter_mut().zip(self.neighbours).enumerate() {
-                if neighbours.iter().all(Option::is_none) {
-                    continue;
-                }
-                let track = self.layout.track_of(channel);
-                equations.add(&heard, self.passage, (track, channel), neighbours, lags);
-                if let Some(taps) = &mut taps {
-                    let leak = |other| self.crosstalk.pair(track, self.layout.track_of(other)).leak[band_of(tile)];
-                    let leaks = neighbours.map(|other| other.map_or(1.0, leak));
-                    let size = equations.unknowns() * taps::TAP;
-                    equations.solve(&leaks, lags, self.prior, &mut taps[channel * size..][..size]);
-                }
+        for (channel, (equations, neighbours)) in equations.iter_mut().zip(self.neighbours).enumerate() {
+            if neighbours.iter().all(Option::is_none) {
+                continue;
             }
-        });
+            let track = self.layout.track_of(channel);
+            equations.add(heard, passage, (track, channel), neighbours, lags);
+            let leak = |other| self.crosstalk.pair(track, self.layout.track_of(other)).leak[band_of(tile)];
+            let leaks = neighbours.map(|other| other.map_or(1.0, leak));
+            let size = equations.unknowns() * taps::TAP;
+            equations.solve(&leaks, lags, self.prior, &mut taps[channel * size..][..size]);
+        }
     }
 }

@@ -1,19 +1,15 @@
-//! The canceller's filters, and their use on a frame.
+//! The canceller's taps, tile by tile, as they are solved and stored.
 
-use std::ops::Range;
-
-use super::{Lags, MOST_NEIGHBOURS, Neighbours, slots};
+use super::{GROUP, Lags, MOST_NEIGHBOURS, Neighbours, slots};
 use crate::debleed::Layout;
-use crate::debleed::frame::{ComplexLanes, TILE, tiles};
+use crate::debleed::frame::{TILE, tiles};
 use crate::signal::rows::Rows;
-use crate::signal::simd::{LaneSource, Simd, dispatch};
 
 /// The floats in one tap of one tile: the real parts, then the imaginary ones.
 pub(super) const TAP: usize = 2 * TILE;
 
 #[derive(Clone)]
 pub(in crate::debleed) struct Taps {
-    lags: Lags,
     slots: usize,
     neighbours: Vec<Neighbours>,
     /// A row for each tile, which holds a tap for each channel, neighbour and lag.
@@ -24,7 +20,7 @@ impl Taps {
     pub(in crate::debleed) fn new(layout: &Layout, lags: Lags) -> Self {
         let (channels, slots) = (layout.channels(), slots(layout));
         let values = Rows::zeros(tiles(layout), channels * slots * lags.frames.len() * TAP);
-        Self { lags, slots, neighbours: vec![[None; MOST_NEIGHBOURS]; channels], values }
+        Self { slots, neighbours: vec![[None; MOST_NEIGHBOURS]; channels], values }
     }
 
     /// `None` unless the parts have the sizes for this layout, and hold only possible values.
@@ -57,94 +53,19 @@ impl Taps {
         &self.values[tile]
     }
 
-    /// Becomes like `other`, which has the same layout.
-    pub(in crate::debleed) fn copy_from(&mut self, other: &Self) {
-        self.neighbours.copy_from_slice(&other.neighbours);
-        self.values.flat_mut().copy_from_slice(other.values.flat());
+    /// The first so many `tiles` become those of `other`, which has the same layout.
+    pub(in crate::debleed) fn copy_from(&mut self, other: &Self, tiles: usize) {
+        let length = tiles.min(self.values.count()) * self.values.width();
+        self.values.flat_mut()[..length].copy_from_slice(&other.values.flat()[..length]);
     }
 
-    /// Says whether they changed.
-    pub(super) fn set_neighbours(&mut self, neighbours: &[Neighbours]) -> bool {
-        let is_new = self.neighbours != neighbours;
+    pub(super) fn set_neighbours(&mut self, neighbours: &[Neighbours]) {
         self.neighbours.copy_from_slice(neighbours);
-        is_new
     }
 
-    pub(super) fn tiles_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
+    /// The tiles of each group.
+    pub(super) fn groups_mut(&mut self) -> impl Iterator<Item = Vec<&mut [f32]>> {
         let width = self.values.width();
-        self.values.flat_mut().chunks_exact_mut(width)
-    }
-
-    /// `output` is `input` less what the lags numbered `lags` predict. `own` has the spectra at those lags.
-    pub(in crate::debleed) fn subtract(&self, input: &Rows, lags: Range<usize>, own: &[&Rows], output: &mut Rows) {
-        dispatch!(|simd| self.each_prediction(
-            simd,
-            0..self.values.count(),
-            lags,
-            own,
-            #[inline(always)]
-            |channel, bin, bleed| {
-                ComplexLanes::from_spectrum(simd, input, channel, bin)
-                    .minus(bleed)
-                    .store_in_spectrum(output, channel, bin);
-            }
-        ));
-    }
-
-    /// The ranges of tiles that a frame's work is divided into.
-    pub(in crate::debleed) const PARTS: usize = 16;
-
-    pub(in crate::debleed) fn part(&self, part: usize) -> Range<usize> {
-        let count = self.values.count();
-        count * part / Self::PARTS..count * (part + 1) / Self::PARTS
-    }
-
-    /// Writes what the lags numbered `lags` predict in some tiles.
-    pub(in crate::debleed) fn predict(
-        &self,
-        tiles: Range<usize>,
-        lags: Range<usize>,
-        own: &[&Rows],
-        output: &mut Rows,
-    ) {
-        dispatch!(|simd| self.each_prediction(
-            simd,
-            tiles,
-            lags,
-            own,
-            #[inline(always)]
-            |channel, bin, bleed| {
-                bleed.store_in_spectrum(output, channel, bin);
-            }
-        ));
-    }
-
-    /// Gives `take` each channel, first bin and vector of predicted bleed.
-    #[inline(always)]
-    fn each_prediction<S: Simd>(
-        &self,
-        simd: S,
-        tiles: Range<usize>,
-        lags: Range<usize>,
-        own: &[&Rows],
-        mut take: impl FnMut(usize, usize, ComplexLanes<S>),
-    ) {
-        for tile in tiles {
-            let (taps, count) = (&self.values[tile], self.lags.count_in(tile));
-            for (channel, neighbours) in self.neighbours.iter().enumerate() {
-                for lane in simd.steps(TILE) {
-                    let (bin, mut bleed) = (tile * TILE + lane, ComplexLanes::zero(simd));
-                    for (slot, neighbour) in neighbours.iter().enumerate() {
-                        let &Some(neighbour) = neighbour else { continue };
-                        let first = (channel * self.slots + slot) * count;
-                        for (lag, own) in (lags.start..lags.end.min(count)).zip(own) {
-                            let tap = ComplexLanes::load(simd, taps, (first + lag) * TAP + lane, TILE);
-                            bleed = bleed.plus_product(tap, ComplexLanes::from_spectrum(simd, own, neighbour, bin));
-                        }
-                    }
-                    take(channel, bin, bleed);
-                }
-            }
-        }
+        self.values.flat_mut().chunks_mut(GROUP * width).map(move |group| group.chunks_exact_mut(width).collect())
     }
 }

@@ -3,8 +3,10 @@
 //! A bin is turned down as far as the [`Residual`] explains it, and further while the track's own source is absent.
 
 mod residual;
+mod room_tone;
 
 use self::residual::Residual;
+use self::room_tone::RoomTone;
 use super::findings::Tally;
 use super::frame::{
     BANDS, ComplexLanes, Frame, SILENCE, TILE, band_of, power, smooth, sum_bands, sum_tiles, tiles, track_rows,
@@ -50,6 +52,7 @@ pub(super) struct Mask {
     hop_seconds: f32,
     detector: Detector,
     residual: Residual,
+    room_tone: RoomTone,
     scratch: Rows,
     /// For each track and bin: the power of the cancelled track,
     power: Rows,
@@ -90,6 +93,7 @@ impl Mask {
             hop_seconds,
             detector: Detector::new(layout),
             residual: Residual::new(layout),
+            room_tone: RoomTone::new(layout),
             scratch: Rows::zeros(1, layout.bins()),
             power: track_rows(layout),
             input_power: track_rows(layout),
@@ -113,6 +117,7 @@ impl Mask {
         self.clear();
         self.detector.restart();
         self.residual.restart();
+        self.room_tone.restart();
         self.mean_power.flat_mut().fill(0.0);
     }
 
@@ -219,6 +224,8 @@ impl Mask {
     fn turn_down(&mut self, track: usize, presence: &[Activity; BANDS], cancelled: &Rows, frame: &mut Frame) -> Tally {
         let factors = oversubtraction(presence, [OVERSUBTRACTION, WHILE_ABSENT, WHILE_SPARSE]);
         let (step, channels) = (1.0 / self.frames_heard, &self.layout.tracks()[track]);
+        let is_on = self.input_power[track].iter().any(|&power| power > 0.0);
+        let mut room_tone = self.room_tone.follower(track, if is_on { self.hop_seconds } else { 0.0 });
         dispatch!(|simd| {
             let [mut removed, mut left] = [simd.splat(0.0); 2];
             for bin in simd.steps(self.power.width()) {
@@ -227,9 +234,13 @@ impl Mask {
                 let gain = dominance(simd, power, bleed * simd.splat(factors[band])).max(simd.splat(LEAST_GAIN));
                 let gain =
                     gain.min(input.fma(simd.splat(MOST_GROWTH), simd.splat(SILENCE)) / (power + simd.splat(SILENCE)));
+                let kept = gain.max(
+                    room_tone.least_gain(simd, bin, power.min(input))
+                        * (input / (power + simd.splat(SILENCE))).min(simd.splat(1.0)),
+                );
                 left += gain * gain * bleed.min(power);
                 for channel in channels.clone() {
-                    let own = ComplexLanes::from_spectrum(simd, cancelled, channel, bin).scaled(gain);
+                    let own = ComplexLanes::from_spectrum(simd, cancelled, channel, bin).scaled(kept);
                     own.store_in_spectrum(&mut frame.own, channel, bin);
                     removed += ComplexLanes::from_spectrum(simd, &frame.input, channel, bin).minus(own).power();
                 }
@@ -239,7 +250,8 @@ impl Mask {
                 mean.store(&mut self.mean_power[track], bin);
                 let floor = mean.fma(simd.splat(MEAN_FLOOR), input.fma(simd.splat(PRESENT_FLOOR), simd.splat(SILENCE)));
                 let trust = gain.fma(simd.splat(-KEPT_DISCOUNT), simd.splat(1.0));
-                let trust = trust * simd.splat(1.0 - LOUD_DISCOUNT * presence[band].loud);
+                let trust =
+                    trust * simd.splat((1.0 - LOUD_DISCOUNT * presence[band].loud) * (1.0 - presence[band].unheard));
                 // A track that is switched off says nothing of its bleed.
                 (trust / (power + floor)).where_positive(input).store(&mut frame.weights[track], bin);
             }

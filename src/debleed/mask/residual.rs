@@ -23,12 +23,18 @@ const LOUD_DISCOUNT: f32 = 0.8;
 /// A bin counts if it is below this share of the survey's threshold.
 const SURELY_BLEED: f32 = 0.25;
 
+/// A tile learns from frames that are this far apart, and above 8 kHz from so many times fewer.
+const SPACING_SECONDS: f32 = 0.024;
+const FINE_TILES: usize = 64;
+const COARSE_SPACING: usize = 3;
+
 const LEAST_LEFT: f32 = 1e-4;
 
 /// Each has a row for each pair of tracks, and a value for each tile.
 pub(super) struct Residual {
     tracks: usize,
     tiles: usize,
+    frames: usize,
     /// The share of the leak that is left.
     left: Rows,
     /// How many bins that rests on.
@@ -41,12 +47,14 @@ impl Residual {
     pub(super) fn new(layout: &Layout) -> Self {
         let (tracks, tiles) = (layout.tracks().len(), tiles(layout));
         let zeros = Rows::zeros(tracks * tracks, tiles);
-        let mut residual = Self { tracks, tiles, left: zeros.clone(), support: zeros.clone(), ratios: zeros };
+        let mut residual =
+            Self { tracks, tiles, frames: 0, left: zeros.clone(), support: zeros.clone(), ratios: zeros };
         residual.restart();
         residual
     }
 
     pub(super) fn restart(&mut self) {
+        self.frames = 0;
         self.left.flat_mut().fill(1.0);
         self.support.flat_mut().fill(0.0);
     }
@@ -57,6 +65,7 @@ impl Residual {
 
     /// Sets the ratios for the next frame.
     pub(super) fn update(&mut self, crosstalk: &Crosstalk) -> &Rows {
+        self.frames += 1;
         for pair in 0..self.ratios.count() {
             let leak = &crosstalk.pair(pair / self.tracks, pair % self.tracks).leak;
             for (tile, (ratio, left)) in self.ratios[pair][..self.tiles].iter_mut().zip(&self.left[pair]).enumerate() {
@@ -93,11 +102,16 @@ impl Residual {
         (power, bleed): (&[f32], &[f32]),
         hop_seconds: f32,
     ) {
-        let memory = MEMORY_SECONDS * TILE as f32 / hop_seconds;
+        let spacing = (SPACING_SECONDS / hop_seconds).round().max(1.0) as usize;
         let leans = presence.map(|band| (LEAN_WHILE_QUIET + LEAN_WHILE_SPARSE * band.sparse) * (1.0 - band.loud));
         dispatch!(|simd| {
             let mut sums = [[simd.splat(0.0); 2]; MAX_MICROPHONES];
             for tile in 0..self.tiles {
+                let spacing = if tile < FINE_TILES { spacing } else { COARSE_SPACING * spacing };
+                if !(tile + self.frames).is_multiple_of(spacing) {
+                    continue;
+                }
+                let memory = MEMORY_SECONDS * TILE as f32 / (spacing as f32 * hop_seconds);
                 let (band, sums) = (band_of(tile), &mut sums[..self.tracks]);
                 sums.fill([simd.splat(0.0); 2]);
                 for lane in simd.steps(TILE) {
@@ -115,7 +129,7 @@ impl Residual {
                         (*errors, *weights) = (part.fma(error, *errors), *weights + part);
                     }
                 }
-                let trust = 1.0 - LOUD_DISCOUNT * presence[band].loud;
+                let trust = (1.0 - LOUD_DISCOUNT * presence[band].loud) * (1.0 - presence[band].unheard);
                 for (other, [errors, weights]) in sums.iter().enumerate() {
                     let (index, pair) = (track * self.tracks + other, crosstalk.pair(track, other));
                     if pair.bleed > 0.0 {

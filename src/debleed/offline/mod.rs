@@ -106,8 +106,8 @@ impl BleedSurvey {
     pub fn finish(mut self) -> Cleaner {
         self.analyse(self.pending[0].len() / self.stft.hop());
         let (steps, block) = self.surveyor.undo_gain_steps();
-        let gains = Gains::new(&self.layout, &steps, block * self.stft.hop());
         let sections = Sections::new(&self.layout, self.surveyor.update().clone());
+        let gains = Gains::new(&self.layout, &steps, &self.surveyor.stray_stretches(), block * self.stft.hop());
         let count = self.frames.div_ceil(sections.longest() as u64).max(1);
         let (margin, empty) = (4 * window(&self.layout), vec![Vec::new(); self.layout.channels()]);
         let stride = (self.frames.div_ceil(count) as usize).max(margin);

@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView1};
 use num_complex::Complex32;
 
 use super::window;
-use crate::debleed::canceller::{Fit, Lags, Passage, Taps};
+use crate::debleed::canceller::{ADJUSTED_TILES, CANCELLED_TILES, Filters, Fit, Lags, Passage, Taps};
 use crate::debleed::findings::Tally;
 use crate::debleed::frame::{Frame, spectra};
 use crate::debleed::mask::Mask;
@@ -19,12 +19,12 @@ use crate::signal::stft::Stft;
 const LAGS: Lags = Lags { frames: &[0, 1, -1, 2, 3, 4] };
 
 /// The fits to the whole section, each from the sources that the one before uncovered.
-const ROUNDS: usize = 4;
+const ROUNDS: usize = 5;
 
 /// The share of the earlier sections' sums that is carried into the next.
 const CARRIED: f32 = 0.5;
 
-/// In the last sweeps the taps are adjusted every this many frames, to those and as many on either side.
+/// In the last sweep the taps are adjusted every this many frames, to those and as many on either side.
 const ADJUSTMENT_FRAMES: usize = 24;
 
 const LONGEST_SECONDS: usize = 40;
@@ -39,6 +39,7 @@ pub(super) struct Sections {
     /// Holds the earlier sections, so that a source that is rare in this one is still known.
     fit: Fit,
     taps: Taps,
+    filters: Filters,
     mask: Mask,
     frames: Vec<Frame>,
     tallies: Vec<Tally>,
@@ -63,6 +64,7 @@ impl Sections {
             stft: Stft::new(window(layout), window(layout) / 4),
             fit,
             taps: Taps::new(layout, LAGS),
+            filters: Filters::new(layout, LAGS),
             mask: Mask::new(layout, hop_seconds(layout)),
             frames: Vec::new(),
             tallies: vec![Tally::default(); layout.tracks().len()],
@@ -101,19 +103,24 @@ impl Sections {
             self.mask.keep_dominant(&self.crosstalk, &frame.input, 1.0, &mut frame.own);
         }
         let mut evidence = vec![[Evidence::default(); MAX_MICROPHONES]; self.frames.len()];
-        self.sweep(&mut evidence, Filters::Fixed);
         for round in 1..=ROUNDS {
-            let passage = Passage { frames: &self.frames, first: 0, retention: CARRIED };
-            self.fit.learn_in_parallel(passage, &self.crosstalk, &mut self.taps, round == ROUNDS);
+            self.sweep(&mut evidence, Sweep::Fixed);
+            let passage = Passage { frames: &self.frames, first: round % 2, stride: 2, retention: CARRIED };
+            if round < ROUNDS {
+                // The high tiles have few lags, and need fewer rounds.
+                let tiles = if round + 1 < ROUNDS { ADJUSTED_TILES } else { CANCELLED_TILES };
+                self.fit.try_out(passage, tiles, &self.crosstalk, &mut self.taps);
+            } else {
+                self.fit.learn_in_parallel(passage, &self.crosstalk, &mut self.taps);
+            }
             self.mask.loosen();
-            self.sweep(&mut evidence, if round == ROUNDS { Filters::Following } else { Filters::Fixed });
         }
-        let tallies = self.sweep(&mut evidence, Filters::Following);
+        let tallies = self.sweep(&mut evidence, Sweep::Following);
         self.tallies.iter_mut().zip(tallies).for_each(|(total, tally)| total.add(tally, 1.0));
     }
 
     /// Cancels and masks each frame in turn. `evidence` holds the last sweep's, which shows what lies ahead.
-    fn sweep(&mut self, evidence: &mut [[Evidence; MAX_MICROPHONES]], filters: Filters) -> [Tally; MAX_MICROPHONES] {
+    fn sweep(&mut self, evidence: &mut [[Evidence; MAX_MICROPHONES]], sweep: Sweep) -> [Tally; MAX_MICROPHONES] {
         let (silence, mut cancelled, mut taps) = (spectra(&self.layout), spectra(&self.layout), self.taps.clone());
         let beside = |own: &[Evidence; MAX_MICROPHONES], neighbour: &[Evidence; MAX_MICROPHONES]| {
             std::array::from_fn(|track| own[track].beside(&neighbour[track]))
@@ -123,14 +130,17 @@ impl Sections {
         }
         let (mut past, mut totals) = ([Evidence::default(); MAX_MICROPHONES], [Tally::default(); MAX_MICROPHONES]);
         self.mask.clear();
+        self.filters.set(&taps, CANCELLED_TILES);
         for time in 0..self.frames.len() {
-            if filters == Filters::Following && time.is_multiple_of(ADJUSTMENT_FRAMES) {
+            if sweep == Sweep::Following && time.is_multiple_of(ADJUSTMENT_FRAMES) {
                 self.adjust(time, &mut taps);
             }
             let own_at =
                 |lag: &isize| self.frames.get(time.wrapping_add_signed(-lag)).map_or(&silence, |frame| &frame.own);
             let own: Vec<&Rows> = LAGS.frames.iter().map(own_at).collect();
-            taps.subtract(&self.frames[time].input, 0..own.len(), &own, &mut cancelled);
+            cancelled.copy_from(&self.frames[time].input);
+            (0..self.layout.channels())
+                .for_each(|channel| self.filters.subtract(channel, 0..own.len(), &own, &mut cancelled));
             evidence[time] = self.mask.weigh(&self.crosstalk, &self.frames[time].input, &cancelled);
             past = beside(&evidence[time], &past);
             let around = evidence.get(time + 1).map_or(past, |ahead| beside(&past, ahead));
@@ -140,12 +150,13 @@ impl Sections {
         totals
     }
 
-    fn adjust(&self, time: usize, taps: &mut Taps) {
+    fn adjust(&mut self, time: usize, taps: &mut Taps) {
         let first = time.saturating_sub(ADJUSTMENT_FRAMES);
         let start = first.saturating_sub(LAGS.frames.len());
         let frames = &self.frames[start..self.frames.len().min(time + 2 * ADJUSTMENT_FRAMES)];
-        taps.copy_from(&self.taps);
-        self.fit.adjust(Passage { frames, first: first - start, retention: 0.0 }, &self.crosstalk, taps);
+        taps.copy_from(&self.taps, ADJUSTED_TILES);
+        self.fit.adjust(Passage { frames, first: first - start, stride: 3, retention: 0.0 }, &self.crosstalk, taps);
+        self.filters.set(taps, ADJUSTED_TILES);
     }
 
     /// The channel's bleed.
@@ -164,7 +175,7 @@ impl Sections {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Filters {
+enum Sweep {
     /// The same for the whole section.
     Fixed,
     /// Adjusted along the way, for a source that moves or a delay that changes.

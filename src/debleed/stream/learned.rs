@@ -1,4 +1,4 @@
-//! What a stream has learned, as bytes that a project can keep. `docs/plugin-state.md` has the format.
+//! What a stream has learned, as bytes that a project can keep. `docs/reference/plugin-state.md` has the format.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,7 +9,7 @@ use half::slice::HalfFloatSliceExt;
 
 use crate::debleed::Layout;
 use crate::debleed::canceller::{Lags, Neighbours, Taps};
-use crate::debleed::survey::Crosstalk;
+use crate::debleed::survey::{Crosstalk, Echo};
 
 pub(super) const LAGS: Lags = Lags { frames: &[0, 1, 2, 3, 4, 5, 6] };
 
@@ -17,6 +17,7 @@ pub(super) const LAGS: Lags = Lags { frames: &[0, 1, 2, 3, 4, 5, 6] };
 pub(super) struct Learned {
     pub(super) crosstalk: Crosstalk,
     pub(super) taps: Taps,
+    pub(super) echo: Option<Echo>,
 }
 
 /// The JSON that comes before the taps.
@@ -26,6 +27,7 @@ struct Header {
     widths: Vec<usize>,
     crosstalk: Crosstalk,
     neighbours: Vec<Neighbours>,
+    echo: Option<Echo>,
 }
 
 fn widths(layout: &Layout) -> Vec<usize> {
@@ -34,7 +36,7 @@ fn widths(layout: &Layout) -> Vec<usize> {
 
 impl Learned {
     pub(super) fn nothing(layout: &Layout) -> Self {
-        Self { crosstalk: Crosstalk::initial(layout), taps: Taps::new(layout, LAGS) }
+        Self { crosstalk: Crosstalk::initial(layout), taps: Taps::new(layout, LAGS), echo: None }
     }
 
     pub(super) fn to_bytes(&self, layout: &Layout) -> Vec<u8> {
@@ -43,6 +45,7 @@ impl Learned {
             widths: widths(layout),
             crosstalk: self.crosstalk.clone(),
             neighbours: self.taps.neighbours().to_vec(),
+            echo: self.echo,
         };
         let mut halves = vec![f16::ZERO; self.taps.values().len()];
         halves.convert_from_f32_slice(self.taps.values());
@@ -55,13 +58,14 @@ impl Learned {
     /// `None` if the bytes are damaged, or are for other tracks or another rate. The audio thread trusts the result.
     pub(super) fn from_bytes(bytes: &[u8], layout: &Layout) -> Option<Self> {
         let (header, taps) = bytes.split_at(bytes.iter().position(|&byte| byte == b'\n')?);
-        let Header { sample_rate, widths: saved_widths, crosstalk, neighbours } =
+        let Header { sample_rate, widths: saved_widths, crosstalk, neighbours, echo } =
             serde_json::from_slice(header).ok()?;
         let values: Vec<f32> =
             taps[1..].as_chunks().0.iter().map(|&bytes| f16::from_le_bytes(bytes).to_f32()).collect();
         let fits = (sample_rate, saved_widths) == (layout.sample_rate(), widths(layout))
-            && crosstalk.is_sound(layout.tracks().len());
-        Some(Self { crosstalk, taps: Taps::from_parts(layout, LAGS, neighbours, &values).filter(|_| fits)? })
+            && crosstalk.is_sound(layout.tracks().len())
+            && echo.is_none_or(|echo| echo.track < layout.tracks().len() && Echo::SECONDS.contains(&echo.seconds));
+        Some(Self { crosstalk, echo, taps: Taps::from_parts(layout, LAGS, neighbours, &values).filter(|_| fits)? })
     }
 }
 

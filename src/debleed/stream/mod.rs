@@ -240,11 +240,12 @@ impl HopProcessor for Stream {
                 hop as f32 / self.layout.sample_rate() as f32,
             );
         }
-        self.pipeline.overlap.advance(hop);
-        self.pipeline.framing.advance();
+        if !self.pipeline.advance(hop) {
+            return;
+        }
         self.steps.iter_mut().for_each(Steps::begin);
         self.pipeline.plan_frame(&mut self.steps[Phase::Frame as usize]);
-        Pipeline::plan_preparation(&mut self.steps[Phase::Preparing as usize]);
+        self.pipeline.plan_preparation(&mut self.steps[Phase::Preparing as usize]);
         self.phase = Some(Phase::Frame);
     }
 }

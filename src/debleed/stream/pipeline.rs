@@ -3,16 +3,17 @@
 use super::learned::LAGS;
 use super::worker::Link;
 use crate::audio::sanitised;
-use crate::debleed::canceller::Taps;
 use crate::debleed::findings::Tally;
 use crate::debleed::frame::{Frame, spectra};
 use crate::debleed::mask::Mask;
 use crate::debleed::presence::Evidence;
+use crate::debleed::survey::Echo;
 use crate::debleed::{Layout, MAX_MICROPHONES};
+use crate::hops::delay::Delay;
 use crate::hops::framing::Framing;
 use crate::hops::overlap_add::OverlapAdd;
 use crate::hops::steps::Steps;
-use crate::signal::kernels::add_scaled;
+use crate::signal::kernels::{add_scaled, peak};
 use crate::signal::rows::Rows;
 use crate::signal::transform::{Transform, WindowSize, Windows};
 use crate::{Format, Latency};
@@ -35,10 +36,21 @@ fn hops_per_lag(latency: Latency) -> usize {
     }
 }
 
+/// How far back any sound can still count: the longest echo, the canceller's lags and a window.
+fn memory_samples(sample_rate: u32) -> usize {
+    ((Echo::SECONDS.end + 0.3) * sample_rate as f32) as usize
+}
+
 pub(super) struct Pipeline {
+    layout: Layout,
     format: Format,
     latency: Latency,
     pub(super) framing: Framing,
+    /// The input of the last half second, and a window of it, for a track that is delayed to meet its echo.
+    past: Delay,
+    delayed: Vec<f32>,
+    /// How many samples all channels have been digitally silent for.
+    silent_samples: usize,
     transform: Transform,
     /// For each of [`Latency::ALL`].
     windows: Vec<Windows>,
@@ -47,7 +59,7 @@ pub(super) struct Pipeline {
     /// A ring of the own sources in earlier frames.
     history: Vec<Rows>,
     hops: usize,
-    /// What the earlier frames predict of this one's bleed.
+    /// What the earlier frames predict of this one's bleed, negated.
     echoes: Rows,
     without_echoes: Rows,
     cancelled: Rows,
@@ -64,9 +76,13 @@ impl Pipeline {
         let rate = layout.sample_rate();
         let format = Format { sample_rate: rate, channels: layout.channels() };
         let mut pipeline = Self {
+            layout: layout.clone(),
             format,
             latency,
             framing: Framing::new(format),
+            past: Delay::new(format.channels, memory_samples(rate)),
+            delayed: vec![0.0; WindowSize::Long.samples(rate)],
+            silent_samples: 0,
             transform: Transform::new(WindowSize::Long, rate),
             windows: Latency::ALL.iter().map(|&latency| Windows::long(latency.timing(rate), rate)).collect(),
             mask: Mask::new(layout, 1.0),
@@ -96,6 +112,8 @@ impl Pipeline {
 
     pub(super) fn clear(&mut self) {
         self.framing.clear();
+        self.past.clear();
+        self.silent_samples = 0;
         self.overlap.clear(self.latency.timing(self.format.sample_rate));
         let length = self.ring_length();
         self.history[..length].iter_mut().for_each(|own| own.flat_mut().fill(0.0));
@@ -109,14 +127,28 @@ impl Pipeline {
         self.mask.restart(self.hop_seconds());
     }
 
+    /// Ends a hop of input, and says whether there is any sound to work on.
+    pub(super) fn advance(&mut self, hop: usize) -> bool {
+        self.silent_samples = self.silent_samples.saturating_add(hop);
+        for channel in 0..self.format.channels {
+            let samples = &self.framing.input(channel, 0)[..hop];
+            self.past.write(channel, samples);
+            if peak(samples) > 0.0 {
+                self.silent_samples = 0;
+            }
+        }
+        self.past.advance(hop);
+        self.overlap.advance(hop);
+        self.framing.advance();
+        self.silent_samples < memory_samples(self.format.sample_rate)
+    }
+
     /// The steps from the input to its bleed.
     pub(super) fn plan_frame(&self, steps: &mut Steps<Step>) {
-        steps.repeat(self.format.channels, |Self { framing, transform, windows, latency, frame, .. }, _, channel| {
-            transform.analyse(&windows[*latency as usize], framing.history(channel), &mut frame.input, channel);
-        });
+        steps.repeat(self.format.channels, Self::analyse);
         steps.push(|Self { frame, echoes, without_echoes, .. }, _, _| {
             without_echoes.copy_from(&frame.input);
-            add_scaled(without_echoes.flat_mut(), echoes.flat(), -1.0);
+            add_scaled(without_echoes.flat_mut(), echoes.flat(), 1.0);
         });
         // The present frame's own sources are not known yet, so they are guessed, and the guess is refined.
         steps.push(|Self { mask, without_echoes, frame, .. }, link, _| {
@@ -139,17 +171,37 @@ impl Pipeline {
     }
 
     /// The steps that only the next frame needs: they tell the worker of this one, and predict its echoes.
-    pub(super) fn plan_preparation(steps: &mut Steps<Step>) {
+    pub(super) fn plan_preparation(&self, steps: &mut Steps<Step>) {
         steps.push(|pipeline, _, _| {
             let slot = pipeline.hops % pipeline.ring_length();
             pipeline.history[slot].flat_mut().copy_from_slice(pipeline.frame.own.flat());
         });
         steps.push(Self::post);
-        steps.repeat(Taps::PARTS, Self::predict_echoes);
+        steps.repeat(self.format.channels, Self::predict_echoes);
+    }
+
+    /// How many samples a channel is delayed by, to meet its echo.
+    fn delay(&self, link: &Link, channel: usize) -> Option<usize> {
+        let echo = link.echo().filter(|echo| echo.track == self.layout.track_of(channel))?;
+        Some((echo.seconds * self.format.sample_rate as f32) as usize)
+    }
+
+    fn analyse(&mut self, link: &mut Link, channel: usize) {
+        let samples = match self.delay(link, channel) {
+            Some(delay) => {
+                self.past.read(channel, delay + self.delayed.len(), &mut self.delayed);
+                &self.delayed
+            }
+            None => self.framing.history(channel),
+        };
+        self.transform.analyse(&self.windows[self.latency as usize], samples, &mut self.frame.input, channel);
     }
 
     fn cancel(&mut self, link: &mut Link, _: usize) {
-        link.model().1.subtract(&self.without_echoes, 0..1, &[&self.frame.own], &mut self.cancelled);
+        self.cancelled.copy_from(&self.without_echoes);
+        for channel in 0..self.format.channels {
+            link.model().1.subtract(channel, 0..1, &[&self.frame.own], &mut self.cancelled);
+        }
     }
 
     fn find_bleed(&mut self, _: &mut Link, _: usize) {
@@ -158,7 +210,11 @@ impl Pipeline {
         self.frame.bleed(&mut self.bleed);
     }
 
-    fn synthesise(&mut self, _: &mut Link, channel: usize) {
+    fn synthesise(&mut self, link: &mut Link, channel: usize) {
+        // The bleed of a delayed track would come too late.
+        if self.delay(link, channel).is_some() || !link.model().0.has_bleed(self.layout.track_of(channel)) {
+            return;
+        }
         let windows = &self.windows[self.latency as usize];
         let samples = &mut self.synthesised[..windows.product.len()];
         self.transform.synthesise(windows, &self.bleed, channel, samples);
@@ -170,14 +226,15 @@ impl Pipeline {
         self.hops += 1;
         if self.hops.is_multiple_of(hops_per_lag(self.latency)) {
             link.monitor().show(link.model().0, &self.tallies);
-            link.post(&self.frame);
+            link.post(&self.frame, hops_per_lag(self.latency) as f32 * self.hop_seconds());
         }
     }
 
-    fn predict_echoes(&mut self, link: &mut Link, part: usize) {
-        let (spacing, length, taps) = (hops_per_lag(self.latency), self.ring_length(), link.model().1);
+    fn predict_echoes(&mut self, link: &mut Link, channel: usize) {
+        let (spacing, length, filters) = (hops_per_lag(self.latency), self.ring_length(), link.model().1);
         let past: [&Rows; LAGS.frames.len() - 1] =
             std::array::from_fn(|lag| &self.history[(self.hops + length - (lag + 1) * spacing) % length]);
-        taps.predict(taps.part(part), 1..LAGS.frames.len(), &past, &mut self.echoes);
+        self.echoes.several_mut::<2>(2 * channel).into_iter().for_each(|row| row.fill(0.0));
+        filters.subtract(channel, 1..LAGS.frames.len(), &past, &mut self.echoes);
     }
 }

@@ -4,20 +4,23 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::Monitor;
-use super::learned::{Learned, Store};
+use super::learned::{LAGS, Learned, Store};
 use super::learner::{Learner, ROUND_FRAMES};
 use crate::debleed::Layout;
-use crate::debleed::canceller::Taps;
+use crate::debleed::canceller::{CANCELLED_TILES, Filters};
 use crate::debleed::frame::Frame;
-use crate::debleed::survey::Crosstalk;
+use crate::debleed::survey::{Crosstalk, Echo};
 use crate::signal::simd::without_denormals;
 use crate::{Error, Pace};
 
 /// A round's result plays this many frames after the last that it has heard.
-const DELAY_FRAMES: usize = 4;
+const DELAY_FRAMES: usize = 2;
 
 /// The frames that can wait for the worker before some are dropped.
-const BACKLOG_FRAMES: usize = 3 * ROUND_FRAMES;
+const BACKLOG_FRAMES: usize = 9 * ROUND_FRAMES;
+
+/// What has been learned is stored after this many frames.
+const STORE_FRAMES: usize = 3 * ROUND_FRAMES;
 
 /// The audio thread may not make the system call that wakes a thread, so the worker looks by itself.
 const POLL: Duration = Duration::from_millis(10);
@@ -32,7 +35,9 @@ struct Stamp {
 #[derive(Clone)]
 struct Model {
     stamp: Stamp,
-    learned: Learned,
+    crosstalk: Crosstalk,
+    filters: Filters,
+    echo: Option<Echo>,
 }
 
 /// What the worker is told with each frame.
@@ -41,6 +46,8 @@ struct Note {
     /// A frame with the number 0 holds nothing, and only starts its epoch.
     stamp: Stamp,
     pace: Pace,
+    /// The time since the frame before.
+    seconds: f32,
 }
 
 /// Frames go round between the two threads, so that neither allocates them.
@@ -74,7 +81,12 @@ impl Drop for Joined {
 impl Link {
     pub(super) fn new(layout: &Layout, pace: Pace, store: Option<Store>) -> Result<Self, Error> {
         let tracks = layout.tracks().len();
-        let blank = Model { stamp: Stamp::default(), learned: Learned::nothing(layout) };
+        let blank = Model {
+            stamp: Stamp::default(),
+            crosstalk: Crosstalk::initial(layout),
+            filters: Filters::new(layout, LAGS),
+            echo: None,
+        };
         let (filled, inlet) = rtrb::RingBuffer::new(BACKLOG_FRAMES);
         let (mut returns, spare) = rtrb::RingBuffer::new(BACKLOG_FRAMES);
         (0..BACKLOG_FRAMES).for_each(|_| drop(returns.push(Frame::new(layout))));
@@ -101,11 +113,17 @@ impl Link {
         &self.monitor
     }
 
-    pub(super) fn model(&self) -> (&Crosstalk, &Taps) {
-        let model = Some(self.models.output_buffer())
-            .filter(|model| model.stamp.epoch == self.stamp.epoch)
-            .unwrap_or(&self.blank);
-        (&model.learned.crosstalk, &model.learned.taps)
+    pub(super) fn model(&self) -> (&Crosstalk, &Filters) {
+        (&self.current().crosstalk, &self.current().filters)
+    }
+
+    pub(super) fn echo(&self) -> Option<Echo> {
+        self.current().echo
+    }
+
+    fn current(&self) -> &Model {
+        let model = self.models.output_buffer();
+        if model.stamp.epoch == self.stamp.epoch { model } else { &self.blank }
     }
 
     pub(super) fn restart(&mut self) {
@@ -124,20 +142,20 @@ impl Link {
     pub(super) fn fetch_start(&mut self) {
         self.wait_until(|link| !link.spare.is_empty());
         if let Ok(frame) = self.spare.pop() {
-            let _ = self.filled.push((Note { stamp: self.stamp, pace: self.pace }, frame));
+            let _ = self.filled.push((Note { stamp: self.stamp, pace: self.pace, seconds: 0.0 }, frame));
             self.wait_until(|link| link.models.read().stamp >= link.stamp);
         }
     }
 
     /// Sends a frame to the worker, and takes a result that is due.
-    pub(super) fn post(&mut self, frame: &Frame) {
+    pub(super) fn post(&mut self, frame: &Frame, seconds: f32) {
         self.stamp.frames += 1;
         self.wait_until(|link| !link.spare.is_empty());
         self.monitor.set_learning(!self.spare.is_empty() && !self.filled.is_abandoned());
         if let Ok(mut copy) = self.spare.pop() {
             copy.copy_from(frame);
             // The ring has room for every frame that there is.
-            let _ = self.filled.push((Note { stamp: self.stamp, pace: self.pace }, copy));
+            let _ = self.filled.push((Note { stamp: self.stamp, pace: self.pace, seconds }, copy));
             if self.stamp.frames.is_multiple_of(ROUND_FRAMES) {
                 self.awaited = Some(self.stamp);
                 self.wake_worker();
@@ -173,7 +191,7 @@ fn run(
 ) {
     let (mut epoch, mut revision, mut learner) = (0, 0, Learner::new(layout, None));
     while !inlet.is_abandoned() {
-        let Ok((Note { stamp, pace }, mut frame)) = inlet.pop() else {
+        let Ok((Note { stamp, pace, seconds }, mut frame)) = inlet.pop() else {
             std::thread::park_timeout(POLL);
             continue;
         };
@@ -184,20 +202,21 @@ fn run(
             learner = Learner::new(layout, Learned::from_bytes(&bytes, layout));
         }
         if stamp.frames > 0 {
-            frame = learner.take(frame);
+            frame = learner.take(frame, seconds);
         }
         let _ = returns.push(frame);
         let is_due = stamp.frames > 0 && stamp.frames.is_multiple_of(ROUND_FRAMES);
         let has_learned = is_due && learner.round();
         if is_start || is_due {
             let model = outlet.input_buffer_mut();
-            model.stamp = stamp;
-            model.learned.crosstalk.clone_from(&learner.learned.crosstalk);
-            model.learned.taps.copy_from(&learner.learned.taps);
+            (model.stamp, model.echo) = (stamp, learner.learned.echo);
+            model.crosstalk.clone_from(&learner.learned.crosstalk);
+            model.filters.set(&learner.learned.taps, CANCELLED_TILES);
             outlet.publish();
         }
         // What a bounce learns is not kept, so that the next bounce gives the same bytes.
-        if let Some(store) = store.as_ref().filter(|_| has_learned && pace == Pace::Live) {
+        let is_kept = has_learned && pace == Pace::Live && stamp.frames.is_multiple_of(STORE_FRAMES);
+        if let Some(store) = store.as_ref().filter(|_| is_kept) {
             store.update(revision, learner.learned.to_bytes(layout));
         }
     }

@@ -1,18 +1,11 @@
 //! Whether two tracks hold the same sound, and which has it first, by cross-correlation with the phase transform.
 
-use std::sync::Arc;
-
 use num_complex::Complex32;
-use realfft::{ComplexToReal, RealFftPlanner};
 
+use super::correlation::{BINS, Correlator, Peak, silence, whiten};
 use super::levels::ranked;
 use crate::debleed::Layout;
-use crate::debleed::frame::SILENCE;
 use crate::signal::rows::Rows;
-use crate::signal::transform::WindowSize;
-
-/// Up to about 4 kHz, which every sample rate has.
-const BINS: usize = 512;
 
 /// Short enough for a drifting delay to stand still.
 const STRETCH_SECONDS: f32 = 2.0;
@@ -20,7 +13,7 @@ const STRETCH_SECONDS: f32 = 2.0;
 /// A late wireless microphone, and ten metres of air.
 const LONGEST_LAG_SECONDS: f32 = 0.05;
 
-/// In standard deviations. Chance gives up to about 5.
+/// In standard deviations.
 const CLEAR_PEAK: f32 = 6.5;
 
 /// Among many tracks, chance now and then passes that. So a lone peak below this counts only in the first stretches.
@@ -33,10 +26,10 @@ const LOW_BINS: usize = 32;
 /// Frames this far apart are about independent.
 const INDEPENDENT_SECONDS: f32 = 0.064;
 
-/// Three bins in four must hold their phase difference this many times better than chance, and with this squared
-/// coherence. Dry stems of one song reach 0.6 and 0.001, and the weakest pair on a concert stage 10 and 0.01.
-const STEADY_OVER_CHANCE: f32 = 4.0;
-const LEAST_COHERENCE: f32 = 0.005;
+/// Half of the bins must hold their phase difference this many times better than chance, and with this squared coherence.
+/// In 10 s, dry stems of one song reach 1.2, most pairs of drums 2, and the weakest pair on a concert stage 7.
+const STEADY_OVER_CHANCE: f32 = 1.7;
+const LEAST_COHERENCE: f32 = 0.011;
 
 #[derive(Clone, Default)]
 struct Correlation {
@@ -50,21 +43,21 @@ struct Correlation {
     clear_stretches: usize,
     is_clear_now: bool,
     has_sure_peak: bool,
-    /// The clearest peak so far, in standard deviations, and how late the first track was in it.
-    best: (f32, f32),
+    /// The clearest peak so far. Its lag is how late the first track was.
+    best: Peak,
 }
 
 impl Correlation {
-    /// The lower quartile of the bins' squared coherence times the number of frames.
+    /// The median of the bins' squared coherence times the number of frames.
     fn steadiness(&self) -> f32 {
         let of_bin = |bin: usize| self.lasting[bin].norm_sqr() / (self.powers[bin] + 1.0);
-        ranked((LOW_BINS..BINS).map(of_bin).collect(), (BINS - LOW_BINS) / 4)
+        ranked((LOW_BINS..BINS).map(of_bin).collect(), (BINS - LOW_BINS) / 2)
     }
 }
 
 pub(super) struct Arrivals {
     layout: Layout,
-    inverse: Arc<dyn ComplexToReal<f32>>,
+    correlator: Correlator,
     frames_per_stretch: usize,
     frames: usize,
     /// The frames that count as one independent one.
@@ -76,7 +69,7 @@ pub(super) struct Arrivals {
 
 impl Arrivals {
     pub(super) fn new(layout: &Layout, hop_seconds: f32) -> Self {
-        let (tracks, silence) = (layout.tracks().len(), vec![Complex32::ZERO; BINS + 1]);
+        let (tracks, silence) = (layout.tracks().len(), silence());
         let empty = Correlation {
             spectrum: silence.clone(),
             lasting: silence.clone(),
@@ -85,7 +78,7 @@ impl Arrivals {
         };
         Self {
             layout: layout.clone(),
-            inverse: RealFftPlanner::new().plan_fft_inverse(2 * BINS),
+            correlator: Correlator::new(layout.sample_rate()),
             frames_per_stretch: (STRETCH_SECONDS / hop_seconds) as usize,
             frames: 0,
             overlap: (INDEPENDENT_SECONDS / hop_seconds).max(1.0),
@@ -96,14 +89,7 @@ impl Arrivals {
 
     pub(super) fn push(&mut self, spectra: &Rows) {
         for (channels, phases) in self.layout.tracks().iter().zip(&mut self.phases) {
-            let energy = |channel: &usize| spectra[2 * channel][..BINS].iter().map(|part| part * part).sum::<f32>();
-            let channel = channels.clone().find(|channel| energy(channel) > SILENCE).unwrap_or(channels.start);
-            // Far below the frame's level there is only the window's leakage, which all tracks have alike.
-            let floor = 1e-6 * energy(&channel) + SILENCE;
-            let bins = spectra[2 * channel].iter().zip(&spectra[2 * channel + 1]);
-            for (phase, (&re, &im)) in phases[..BINS].iter_mut().zip(bins).skip(1) {
-                *phase = Complex32::new(re, im) / (re * re + im * im + floor).sqrt();
-            }
+            whiten(spectra, channels, phases);
         }
         for (phases, pairs) in self.phases.iter().zip(&mut self.pairs) {
             for (others, pair) in self.phases.iter().zip(pairs) {
@@ -129,22 +115,14 @@ impl Arrivals {
 
     /// Looks for a peak in the present stretch.
     pub(super) fn look(&mut self) {
-        let step_seconds = 1.0 / (WindowSize::Long.bin_hz(self.layout.sample_rate()) as f32 * (2 * BINS) as f32);
-        let reach = (LONGEST_LAG_SECONDS / step_seconds) as isize;
         // In a few frames, two onsets that happen to coincide make a high peak.
         let is_early = (1..self.frames_per_stretch / 2).contains(&(self.frames % self.frames_per_stretch));
-        let mut lags = self.inverse.make_output_vec();
         for pair in self.pairs.iter_mut().flatten() {
-            self.inverse.process(&mut pair.spectrum.clone(), &mut lags).expect("the outer bins are zero");
-            let size = |lag: isize| lags[lag.rem_euclid(lags.len() as isize) as usize].abs();
-            let peak = (-reach..=reach).max_by(|&a, &b| size(a).total_cmp(&size(b))).unwrap_or(0);
-            // Against its surroundings, since chance correlation is greatest near a lag of zero.
-            let around = (8..88).map(|gap| size(peak - gap).powi(2) + size(peak + gap).powi(2));
-            let clarity = size(peak) / (around.sum::<f32>() / 160.0 + SILENCE).sqrt();
+            let peak @ Peak { clarity, .. } = self.correlator.peak(&pair.spectrum, LONGEST_LAG_SECONDS);
             pair.is_clear_now |= clarity > CLEAR_PEAK;
             pair.has_sure_peak |= clarity > SURE_PEAK && !is_early;
-            if clarity > pair.best.0 {
-                pair.best = (clarity, peak as f32 * step_seconds);
+            if clarity > pair.best.clarity {
+                pair.best = peak;
             }
         }
     }
@@ -159,7 +137,11 @@ impl Arrivals {
         let clear = pair.clear_stretches + usize::from(pair.is_clear_now);
         let stretches = self.frames / self.frames_per_stretch;
         let is_chance = clear == 1 && !pair.has_sure_peak && stretches >= FIRST_STRETCHES;
-        (clear > stretches / 25 && !is_chance).then_some(if track > other { pair.best.1 } else { -pair.best.1 })
+        (clear > stretches / 25 && !is_chance).then_some(if track > other {
+            pair.best.lag_seconds
+        } else {
+            -pair.best.lag_seconds
+        })
     }
 }
 

@@ -4,14 +4,21 @@ use super::Scope;
 use super::leaks::{Leaks, headroom_db};
 use super::levels::Cells;
 use super::relations::Relation;
+use super::strays::Strays;
 use crate::debleed::frame::{BANDS, SILENCE};
 use crate::debleed::{Layout, Role};
 
 /// Stands in for the margin of a source that has not been heard.
 const LEAST_ASSUMED_MARGIN_DB: f32 = 16.0;
 
+/// Where neither has been heard, the bleed is taken to be this much weaker still.
+const CAUTION_DB: f32 = 2.0;
+
 /// A track whose level moves by less than this is sustained, and wholly so at 4 dB less.
 const SUSTAINED_RANGE_DB: f32 = 12.0;
+
+/// A track with a smaller share of another's source does not hear it, and is left as it is.
+const LEAST_BLEED: f32 = 1e-6;
 
 /// What one track hears of another's source. All are ratios of power, and zero where nothing is to be removed.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
@@ -74,16 +81,16 @@ impl Crosstalk {
         (0..self.roles.len()).any(|other| self.pair(track, other).bleed > 0.0)
     }
 
-    pub(super) fn find(cells: &[Cells], relations: &[Vec<Relation>], scope: Scope) -> Self {
-        let (tracks, leaks) = (cells.len(), Leaks::measure(cells, relations));
+    pub(super) fn find(cells: &[Cells], relations: &[Vec<Relation>], strays: &Strays, scope: Scope) -> Self {
+        let (tracks, leaks) = (cells.len(), Leaks::measure(cells, relations, strays));
         let mut crosstalk = Self::unheard(tracks);
         for (track, relations) in relations.iter().enumerate() {
             for (other, &relation) in relations.iter().enumerate() {
                 let pair = Pair::find(cells, &leaks, (track, other), relation, scope);
                 crosstalk.pairs[track * tracks + other] = pair.unwrap_or_default();
             }
-            crosstalk.sustained[track] =
-                ((SUSTAINED_RANGE_DB - cells[track].range_db(0.15..0.95)) / 4.0).clamp(0.0, 1.0);
+            let sustained = ((SUSTAINED_RANGE_DB - cells[track].range_db(0.15..0.95)) / 4.0).clamp(0.0, 1.0);
+            crosstalk.sustained[track] = if leaks.has_source[track] { sustained } else { 0.0 };
             crosstalk.roles[track] = match relations.iter().position(|&relation| relation == Relation::SameSource) {
                 _ if cells[track].mean_power() <= SILENCE => Role::Silent,
                 _ if !leaks.has_source[track] && crosstalk.has_bleed(track) => Role::Distant,
@@ -93,6 +100,21 @@ impl Crosstalk {
             };
         }
         crosstalk
+    }
+
+    /// Leaves alone a track that seems to hold only another's source, but `is_earlier` with it. Its gain may just be low.
+    pub(super) fn spare_earlier_tracks(&mut self, is_earlier: impl Fn(usize, usize) -> bool) {
+        let (tracks, roles) = (0..self.roles.len(), self.roles.clone());
+        for track in tracks.clone().filter(|&track| roles[track] == Role::Distant) {
+            let mut sources = tracks
+                .clone()
+                .filter(|&other| roles[other] != Role::Distant && self.pair(track, other).bleed > 0.0)
+                .peekable();
+            if sources.peek().is_some() && sources.all(|other| is_earlier(track, other)) {
+                tracks.clone().for_each(|other| *self.pair_mut(track, other) = Pair::default());
+                self.roles[track] = Role::Isolated;
+            }
+        }
     }
 
     /// Keeps what `earlier` measured of sources that have not sounded since.
@@ -132,7 +154,13 @@ impl Pair {
         // With one source unheard, it is taken to bleed as the heard one does.
         let assumed_margin = |heard_leak: f32| (-2.0 * heard_leak).max(LEAST_ASSUMED_MARGIN_DB);
         let (leak_db, threshold_db) = match relation {
-            Relation::Unheard | Relation::SameSource => return None,
+            Relation::Unheard => return None,
+            // Both hold only a third source so far. It shows their gains, so that the first words of either are not missed.
+            _ if !has_own && !has_other && scope == Scope::Recent && leaks.has_source.contains(&true) => {
+                let leak = (leak - back) / 2.0 - LEAST_ASSUMED_MARGIN_DB / 2.0 - CAUTION_DB;
+                ([leak; BANDS], [leak + headroom_db(LEAST_ASSUMED_MARGIN_DB); BANDS])
+            }
+            Relation::SameSource => return None,
             Relation::Turns { theirs, own } if has_own && has_other => {
                 (theirs, std::array::from_fn(|band| theirs[band].midpoint(own[band].max(theirs[band] + 1.0))))
             }
@@ -151,10 +179,11 @@ impl Pair {
         };
         let (leak, is_measured) = (leak_db.map(ratio), has_own && has_other);
         let bleed: f32 = leak.iter().zip(cells[other].band_means).map(|(leak, mean)| leak * mean).sum();
-        Some(Self {
+        let bleed = bleed / (cells[track].mean_power() + SILENCE);
+        (!has_other || bleed > LEAST_BLEED).then(|| Self {
             leak,
             threshold: threshold_db.map(ratio),
-            bleed: bleed / (cells[track].mean_power() + SILENCE) * if has_other { 1.0 } else { 1e-3 },
+            bleed: bleed * if has_other { 1.0 } else { 1e-3 },
             takes_turns: is_measured && matches!(relation, Relation::Turns { .. }),
             is_measured,
         })

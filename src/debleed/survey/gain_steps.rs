@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::crosstalk;
-use super::levels::at_share;
+use super::levels::{Powers, at_share};
 use crate::debleed::frame::{BANDS, SILENCE};
 use crate::signal::kernels::scale;
 
@@ -34,8 +34,6 @@ pub(in crate::debleed) struct GainStep {
     pub(in crate::debleed) block: usize,
     pub(in crate::debleed) correction_db: f32,
 }
-
-type Powers = [f32; BANDS];
 
 /// Evens out the steps in each track's band powers, and returns them.
 pub(super) fn undo_gain_steps(tracks: &mut [Vec<Powers>]) -> Vec<GainStep> {

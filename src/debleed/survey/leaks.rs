@@ -5,6 +5,7 @@
 
 use super::levels::{Cells, quantile};
 use super::relations::Relation;
+use super::strays::Strays;
 use crate::debleed::frame::{BANDS, SILENCE};
 
 const MOST_HEADROOM_DB: f32 = 15.0;
@@ -34,24 +35,27 @@ fn gaps<'a>(track: &'a Cells, other: &'a Cells) -> impl Iterator<Item = f32> + '
 }
 
 impl Leaks {
-    pub(super) fn measure(cells: &[Cells], relations: &[Vec<Relation>]) -> Self {
-        let lowest = |track: &Cells, other: &Cells| {
-            let weights = other.loudness.iter().map(|loudness| loudness * loudness);
-            quantile(gaps(track, other).zip(weights), 0.1).unwrap_or(-100.0)
+    pub(super) fn measure(cells: &[Cells], relations: &[Vec<Relation>], strays: &Strays) -> Self {
+        let lowest = |track: usize, other: usize| {
+            let weights = cells[other].loudness.iter().map(|loudness| loudness * loudness);
+            let lowest = quantile(gaps(&cells[track], &cells[other]).zip(weights), 0.1).unwrap_or(-100.0);
+            strays.leak_db(track, other).map_or(lowest, |alone| alone.min(lowest))
         };
         let mut leaks = Self {
-            level_db: cells.iter().map(|track| cells.iter().map(|other| lowest(track, other)).collect()).collect(),
+            level_db: (0..cells.len())
+                .map(|track| (0..cells.len()).map(|other| lowest(track, other)).collect())
+                .collect(),
             colour_db: vec![vec![[0.0; BANDS]; cells.len()]; cells.len()],
             has_source: vec![true; cells.len()],
         };
         for _ in 0..2 {
             let before = leaks.level_db.clone();
-            (0..cells.len()).for_each(|source| leaks.refine(source, cells, &relations[source], &before));
+            (0..cells.len()).for_each(|source| leaks.refine(source, cells, &relations[source], strays, &before));
         }
         leaks
     }
 
-    fn refine(&mut self, source: usize, cells: &[Cells], relations: &[Relation], before: &[Vec<f32>]) {
+    fn refine(&mut self, source: usize, cells: &[Cells], relations: &[Relation], strays: &Strays, before: &[Vec<f32>]) {
         let headroom = |other: usize| headroom_db(-before[source][other] - before[other][source]);
         let mut weights = cells[source].loudness.clone();
         for other in (0..cells.len()).filter(|&other| self.has_source[other]) {
@@ -65,7 +69,9 @@ impl Leaks {
             behind.for_each(|(weight, _)| *weight = 0.0);
         }
         let energy = |weights: &[f32]| weights.iter().map(|weight| weight * weight).sum::<f32>();
-        self.has_source[source] = energy(&weights) > OWN_SHARE * energy(&cells[source].loudness) + SILENCE;
+        let is_known = (0..cells.len()).any(|other| other != source && strays.leak_db(source, other).is_some());
+        let least_share = if is_known { 0.0 } else { OWN_SHARE };
+        self.has_source[source] = energy(&weights) > least_share * energy(&cells[source].loudness) + SILENCE;
         for track in (0..cells.len()).filter(|_| self.has_source[source]) {
             let heard = || gaps(&cells[track], &cells[source]).zip(weights.iter().copied());
             let level = quantile(heard(), TYPICAL).unwrap_or(before[track][source]);

@@ -1,6 +1,7 @@
 //! Each track's level in a few bands, block by block.
 
-use super::Scope;
+use super::strays::Strays;
+use super::{Scope, outbursts};
 use crate::debleed::Layout;
 use crate::debleed::frame::{BANDS, SILENCE, power, sum_bands};
 use crate::signal::rows::{Rows, padded};
@@ -14,6 +15,22 @@ const RECENT_BLOCKS: usize = 1000;
 const MOST_BLOCKS: usize = 1 << 16;
 const RUN: usize = 64;
 
+/// The digital silence of a gate or a call is taken for noise this far below the track's mean.
+const GATED_FLOOR: f32 = 1e-9;
+
+/// A track that has been silent no more than so often, and has sounded for more blocks than that, was only muted.
+const MOST_MUTES: usize = 2;
+const LEAST_OPEN_BLOCKS: usize = 80;
+
+/// 35 dB, which is more than a microphone in the same room is below another.
+const LOPSIDED: f32 = 3000.0;
+
+/// The quietest of fewer blocks than this is not yet the noise.
+const LEAST_NOISE_BLOCKS: usize = 4;
+
+/// The power in each band.
+pub(super) type Powers = [f32; BANDS];
+
 pub(super) struct Levels {
     layout: Layout,
     scope: Scope,
@@ -23,9 +40,9 @@ pub(super) struct Levels {
     place: Option<usize>,
     random: fastrand::Rng,
     power: Vec<f32>,
-    pending: Vec<[f32; BANDS]>,
+    pending: Vec<Powers>,
     /// For each track.
-    blocks: Vec<Vec<[f32; BANDS]>>,
+    pub(super) blocks: Vec<Vec<Powers>>,
 }
 
 /// One track's levels. A cell is one band of one block.
@@ -81,8 +98,25 @@ impl Levels {
     }
 
     /// Each track's blocks, unless they no longer follow one another.
-    pub(super) fn blocks_in_order(&mut self) -> Option<&mut [Vec<[f32; BANDS]>]> {
+    pub(super) fn blocks_in_order(&mut self) -> Option<&mut [Vec<Powers>]> {
         (self.frames / self.frames_per_block == self.blocks[0].len()).then_some(&mut self.blocks)
+    }
+
+    /// Forgets the blocks in which one track was far above all the others, though they were switched on, and the
+    /// block after each, in which that sound ends.
+    pub(super) fn forget_lopsided_blocks(&mut self) {
+        let after_latest = self.place.map_or(0, |place| place + 1);
+        self.blocks.iter_mut().for_each(|blocks| blocks.rotate_left(after_latest));
+        let is_lopsided = |block: usize| {
+            let powers: Vec<f32> = self.blocks.iter().map(|blocks| total(&blocks[block])).collect();
+            let [second, loudest] = [2, 1].map(|rank| ranked(powers.clone(), powers.len() - rank));
+            second > SILENCE && loudest > LOPSIDED * second
+        };
+        let kept: Vec<usize> =
+            (0..self.blocks[0].len()).filter(|&block| !(block.saturating_sub(1)..=block).any(is_lopsided)).collect();
+        self.blocks.iter_mut().for_each(|blocks| *blocks = kept.iter().map(|&block| blocks[block]).collect());
+        self.frames = kept.len() * self.frames_per_block + self.frames % self.frames_per_block;
+        self.place = kept.len().checked_sub(1);
     }
 
     pub(super) fn frames_per_block(&self) -> usize {
@@ -97,15 +131,58 @@ impl Levels {
         self.scope == Scope::Recent && self.blocks[0].len() == RECENT_BLOCKS
     }
 
-    pub(super) fn table(&self) -> Vec<Cells> {
-        self.blocks.iter().map(|blocks| Cells::new(blocks)).collect()
+    /// Each track's latest blocks, of which the last is the one that is still being filled.
+    pub(super) fn latest(&self, count: usize) -> Vec<Vec<Powers>> {
+        let (end, share) = (self.place.map_or(0, |place| place + 1), self.frames % self.frames_per_block);
+        let open = |pending: &Powers| {
+            (share > 0).then(|| pending.map(|power| power * self.frames_per_block as f32 / share as f32))
+        };
+        let track = |(blocks, pending): (&Vec<Powers>, &Powers)| {
+            blocks[end.saturating_sub(count)..end].iter().copied().chain(open(pending)).collect()
+        };
+        self.blocks.iter().zip(&self.pending).map(track).collect()
+    }
+
+    /// The blocks that no stray sound has spoiled. A track `is_later` if it has some sound after another does.
+    pub(super) fn table(&self, strays: &Strays, is_later: &dyn Fn(usize) -> bool) -> Vec<Cells> {
+        let kept = |(track, blocks): (usize, &Vec<Powers>)| {
+            let kept = blocks.iter().zip(&strays.is_spoiled).filter(|(_, is_spoiled)| !**is_spoiled);
+            let mut blocks: Vec<Powers> = kept.map(|(block, _)| *block).collect();
+            // A mute says nothing of a track's bleed. The silence of a gate or a call shows that it has none.
+            if !strays.hears_others(track) && !is_later(track) && !is_only_muted(&blocks) {
+                let floor = GATED_FLOOR * blocks.iter().map(total).sum::<f32>() / blocks.len() as f32;
+                let floor = if floor > 0.0 { floor.max(2.0 * SILENCE) } else { 0.0 };
+                blocks.iter_mut().filter(|block| total(block) <= SILENCE).for_each(|block| block.fill(floor));
+            }
+            blocks
+        };
+        let mut tracks: Vec<Vec<Powers>> = self.blocks.iter().enumerate().map(kept).collect();
+        outbursts::turn_down(&mut tracks);
+        tracks.iter().map(|blocks| Cells::new(blocks)).collect()
     }
 }
 
+fn is_only_muted(blocks: &[Powers]) -> bool {
+    let is_on: Vec<bool> = blocks.iter().map(|block| total(block) > SILENCE).collect();
+    let open = is_on.iter().filter(|&&is_on| is_on).count();
+    open > LEAST_OPEN_BLOCKS.max(blocks.len() / 2)
+        && is_on.chunk_by(|a, b| a == b).filter(|run| !run[0]).count() <= MOST_MUTES
+}
+
+pub(super) fn total(powers: &Powers) -> f32 {
+    powers.iter().sum()
+}
+
+/// Each band's steady noise, while the track is switched on.
+pub(super) fn noise_floor(blocks: &[Powers]) -> Powers {
+    let on: Vec<&Powers> = blocks.iter().filter(|block| total(block) > SILENCE).collect();
+    std::array::from_fn(|band| ranked(on.iter().map(|block| block[band]).collect(), on.len() / 20))
+}
+
 impl Cells {
-    fn new(blocks: &[[f32; BANDS]]) -> Self {
+    fn new(blocks: &[Powers]) -> Self {
         let band = |band: usize| blocks.iter().map(move |block| block[band]);
-        let floors: [f32; BANDS] = std::array::from_fn(|index| ranked(band(index).collect(), blocks.len() / 20));
+        let floors = if blocks.len() < LEAST_NOISE_BLOCKS { [0.0; BANDS] } else { noise_floor(blocks) };
         let power = blocks.as_flattened().to_vec();
         let above: Vec<f32> =
             power.iter().zip(floors.iter().cycle()).map(|(power, floor)| (power - floor).max(0.0)).collect();

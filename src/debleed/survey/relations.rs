@@ -4,12 +4,13 @@ use super::Scope;
 use super::arrivals::Arrivals;
 use super::levels::Cells;
 use super::likeness::Likeness;
+use super::strays::Strays;
 use crate::debleed::frame::BANDS;
 
 /// Of two tracks with one source, one holds only bleed if it is both this much quieter and this much later.
 /// Quieter alone could be a lower gain, and later alone a wireless link.
 const FARTHER_DB: f32 = 4.0;
-const FARTHER_SECONDS: f32 = 0.0012;
+pub(super) const FARTHER_SECONDS: f32 = 0.0012;
 
 /// Talk falls by at least this much in its pauses.
 const PAUSING_DB: f32 = 20.0;
@@ -30,7 +31,7 @@ pub(super) enum Relation {
     Distinct,
 }
 
-pub(super) fn relations(cells: &[Cells], arrivals: &Arrivals) -> Vec<Vec<Relation>> {
+pub(super) fn relations(cells: &[Cells], arrivals: &Arrivals, strays: &Strays) -> Vec<Vec<Relation>> {
     let rooms = rooms(cells.len(), arrivals);
     let mut relations = vec![vec![Relation::Unheard; cells.len()]; cells.len()];
     for track in 0..cells.len() {
@@ -46,6 +47,8 @@ pub(super) fn relations(cells: &[Cells], arrivals: &Arrivals) -> Vec<Vec<Relatio
                 }
                 _ if rooms[track] != rooms[other] => continue,
                 Likeness::Distinct => (Relation::Distinct, Relation::Distinct),
+                // Something louder can hide two sources that have each been heard alone.
+                Likeness::Alike if strays.leak_db(track, other).is_some() => (Relation::Distinct, Relation::Distinct),
                 Likeness::Alike if is_farther(1.0) => (Relation::Farther, Relation::Nearer),
                 Likeness::Alike if is_farther(-1.0) => (Relation::Nearer, Relation::Farther),
                 Likeness::Alike => (Relation::SameSource, Relation::SameSource),

@@ -1,5 +1,5 @@
 //! The `.unbraid` file: a signature, a version and a checksum, then named tensors.
-//! `docs/preset-format.md` lists them.
+//! `docs/reference/preset-format.md` lists them.
 
 mod read;
 mod write;

@@ -12,29 +12,29 @@ use super::flags::{FormatFlag, GainFlags, TrackFlag, parse_gain};
 use crate::offline::debleed::{Input, Job, Start};
 use crate::offline::protect_inputs;
 
-/// Remove the bleed between close microphones
+/// Remove the bleed (crosstalk, spill) between close microphones
 ///
-/// Each track belongs to the source that is nearest to it, and comes back with the others removed. Nothing has to be
-/// taught, and tracks from several recorders are lined up by their sound. The outputs keep their track's name, rate,
-/// length, timing, level and BWF timestamp.
+/// Keeps the nearest source in each track and removes the others. It needs no examples, and syncs tracks from different
+/// recorders automatically. Each output keeps its track's name, sample rate, length, timing, level and BWF timestamp.
 #[derive(clap::Args)]
 pub struct Args {
-    /// The tracks or their folder, 2 to 16 channels in all. A stereo file among several is one source; a file that comes alone has a
-    /// microphone in each channel. FILE@1:30-1:45 takes a region
+    /// The tracks or their folder, with 2 to 16 channels in total. With several files, each file is one source, even if
+    /// it is stereo. With a single file, each channel is one microphone. FILE@1:30-1:45 uses only that time range
     #[arg(value_name = "FILE", required = true, value_hint = clap::ValueHint::FilePath)]
     inputs: Vec<OsString>,
     /// Write DIR/NAME.wav for each track
-    #[arg(short, long, value_name = "DIR", required_unless_present = "plot")]
+    #[arg(short, long, value_name = "DIR", required_unless_present_any = ["plot", "turns"])]
     output: Option<PathBuf>,
-    /// Let this track help without being changed, as for overheads and room microphones. May be repeated
+    /// Use this track to clean the others, but leave it unchanged. Suits overheads and room microphones. May be
+    /// repeated
     #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
     leave: Vec<OsString>,
-    /// The same for a channel, from 1, of a file that comes alone. May be repeated
+    /// Like --leave, for one channel of a single multichannel file, counted from 1. May be repeated
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     leave_channel: Vec<u16>,
     #[command(flatten)]
     track: TrackFlag,
-    /// Write all tracks on the first one's timeline, with their offsets and drift removed
+    /// Sync all outputs to the first track, correcting their offsets and clock drift
     #[arg(long)]
     align: bool,
     /// Turn the bleed down by at most this much [default: no limit]
@@ -50,16 +50,21 @@ pub struct Args {
     /// Also write what was taken out of each track: DIR/NAME-bleed.wav, and with --denoise DIR/NAME-noise.wav
     #[arg(long, requires = "output")]
     stems: bool,
-    /// Stream as the plugin does: live (6 ms), balanced (24 ms) or studio (128 ms) [default: see the whole recording]
+    /// Process as a stream, like the plugin: live (6 ms), balanced (24 ms) or studio (128 ms) [default: analyse the
+    /// whole recording first, which removes more]
     #[arg(long)]
     latency: Option<Latency>,
-    /// A soundcheck's lesson, taught from files with a channel for each microphone, in the tracks' order
+    /// A preset learned from a soundcheck. Its examples need one channel for each microphone, in the same order as the
+    /// tracks
     #[arg(short, long, value_name = "FILE.unbraid")]
     preset: Option<PathBuf>,
     /// Draw each track's spectrogram, with what was removed in another colour
     #[arg(long, value_name = "FILE.png")]
     plot: Option<PathBuf>,
-    /// How the samples are stored; the integer formats are dithered
+    /// Write who speaks when, on the first track's timeline, as Audacity labels or, for FILE.rttm, as RTTM
+    #[arg(long, value_name = "FILE")]
+    turns: Option<PathBuf>,
+    /// The output format. Integer formats are dithered
     #[arg(long, value_enum, ignore_case = true, default_value = "float")]
     format: FormatFlag,
 }
@@ -72,6 +77,7 @@ pub fn run(args: &Args) -> Result<()> {
         inputs,
         folder: args.output.clone(),
         plot: args.plot.clone(),
+        turns: args.turns.clone(),
         encoding: args.format.into(),
         latency: args.latency,
         amount_db: args.amount.unwrap_or(f32::INFINITY),

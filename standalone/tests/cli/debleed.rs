@@ -151,7 +151,7 @@ fn a_channel_of_a_recorders_file_can_be_left() {
     let channels = [microphone(0, RATE), microphone(1, RATE)];
     let mix = sum(&channels[0], &channels[1]);
     folder.write_audio("rec.wav", Spec::new(RATE, 3), &[channels[0].clone(), channels[1].clone(), mix.clone()]);
-    assert!(folder.succeed("debleed rec.wav -o clean").1.contains("--leave-channel 3 keeps it"));
+    assert!(folder.succeed("debleed rec.wav -o clean").1.contains("--leave-channel 3 to keep it"));
     assert_eq!(folder.succeed("debleed rec.wav --leave-channel 3 -o clean").1, "");
     assert!(folder.samples("clean/rec-3.wav") == mix);
     assert!(error_db(&folder.samples("clean/rec-1.wav"), &talker(0, RATE, 0.0)) < -25.0);

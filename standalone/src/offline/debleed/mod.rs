@@ -3,6 +3,7 @@
 mod align;
 mod converter;
 mod gaps;
+mod labels;
 mod outputs;
 mod report;
 mod subtract;
@@ -81,6 +82,7 @@ pub struct Job {
     pub inputs: Vec<Input>,
     pub folder: Option<PathBuf>,
     pub plot: Option<PathBuf>,
+    pub turns: Option<PathBuf>,
     pub encoding: Encoding,
     /// With none, the whole recording is seen.
     pub latency: Option<Latency>,
@@ -102,6 +104,7 @@ impl Job {
             inputs,
             folder: None,
             plot: None,
+            turns: None,
             encoding,
             latency: None,
             amount_db,

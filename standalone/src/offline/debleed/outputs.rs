@@ -7,6 +7,7 @@ use unbraid::Format;
 use unbraid_files::{Finished, Spec, Writer};
 
 use super::Job;
+use super::labels::Labels;
 use super::timeline::Timeline;
 use super::tracks::{Track, Tracks};
 use crate::offline::Outputs;
@@ -14,7 +15,13 @@ use crate::offline::denoise::{Denoiser, Parts};
 use crate::plot::{self, Spectrogram};
 
 pub fn of(job: &Job) -> Outputs {
-    Outputs { stems: job.folder.clone(), remix: None, plot: job.plot.clone(), encoding: job.encoding, turns: None }
+    Outputs {
+        stems: job.folder.clone(),
+        remix: None,
+        plot: job.plot.clone(),
+        encoding: job.encoding,
+        turns: job.turns.clone(),
+    }
 }
 
 /// What is taken out of a track that gets files of its own.
@@ -46,6 +53,7 @@ fn write_denoised(parts: &Parts, writer: &mut Option<Writer>, stems: &mut [Write
 pub struct TrackWriter {
     outputs: Vec<Output>,
     plot: Option<PathBuf>,
+    labels: Option<Labels>,
 }
 
 impl TrackWriter {
@@ -72,10 +80,11 @@ impl TrackWriter {
                 lane: job.plot.as_ref().map(|_| Spectrogram::new(&legend, rate, frames)),
             });
         }
-        Ok(Self { outputs, plot: job.plot.clone() })
+        Ok(Self { outputs, plot: job.plot.clone(), labels: Labels::new(job, tracks, timeline.is_some()) })
     }
 
     pub fn write(&mut self, track: usize, own: &[Vec<f32>], removed: &[Vec<f32>]) -> Result<()> {
+        self.labels.iter_mut().for_each(|labels| labels.push(track, own));
         let Output { writer, stems, denoiser, lane } = &mut self.outputs[track];
         if let Some(lane) = lane {
             lane.push(own.len(), |part, channel| &[own, removed][part][channel]);
@@ -102,6 +111,7 @@ impl TrackWriter {
         if let Some(path) = &self.plot {
             finished.push(plot::stage_lanes(path, lanes)?);
         }
+        finished.extend(self.labels.map(Labels::finish).transpose()?);
         Ok(Finished::commit_all(finished)?)
     }
 }

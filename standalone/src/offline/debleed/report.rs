@@ -43,15 +43,18 @@ impl Report {
             let is_microphone = is_heard && finding.bleed_from.iter().any(|&share| share > 0.0);
             if let Some(gap) = track.gap.seconds(tracks.layout.sample_rate()).filter(|_| is_microphone) {
                 let ([start, end], name) = (gap.map(format_time), &track.name);
-                let cause =
-                    format!("{name} has no sound from {start} to {end}, so any bleed of its source stays there");
+                let cause = format!(
+                    "{name} has no sound from {start} to {end}, so its bleed in the other tracks cannot be removed during that time"
+                );
                 warnings.push(Error::new(input(track), cause).to_string());
             }
             if finding.role == Role::Distant && !track.is_left {
                 let flag =
                     if job.inputs.len() == 1 { format!("--leave-channel {}", index + 1) } else { "--leave".into() };
-                let cause =
-                    format!("{} counts as all bleed; if it is a room microphone or a mix, {flag} keeps it", track.name);
+                let cause = format!(
+                    "{} seems to contain only bleed, so it was turned down; if it is a room microphone or a mix, use {flag} to keep it",
+                    track.name
+                );
                 warnings.push(Error::new(input(track), cause).to_string());
             }
         }

@@ -57,7 +57,7 @@ impl Timeline {
     pub fn describe_cuts(&self, names: &[String]) -> Vec<String> {
         let line = |(name, extent): (&String, &[f64; 2])| {
             let (cut, first) = (format_time(-extent[0]), &names[0]);
-            format!("the first {cut} of {name} lies before {first} starts, and is cut; give it first to keep that")
+            format!("the first {cut} of {name} was cut, because {first} starts later; to keep it, list {name} first")
         };
         names.iter().zip(&self.extents).filter(|(_, extent)| extent[0] < -TOGETHER_SECONDS).map(line).collect()
     }

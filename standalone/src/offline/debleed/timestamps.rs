@@ -25,14 +25,15 @@ pub fn start_seconds(readers: &[Reader]) -> (Vec<f64>, Option<String>) {
     };
     let warning = |file: usize, cause: &str| Error::new(readers[file].path(), cause).to_string();
     if let Some(file) = (0..readers.len()).find(|&file| !is_covered(file)) {
-        let cause =
-            "by its timestamp this track starts after the earlier ones end, so the tracks are taken to start together";
+        let cause = "this track's timestamp is after the end of the earlier tracks, so Unbraid assumes that they all start together";
         return (vec![0.0; readers.len()], Some(warning(file, cause)));
     }
     let unstamped =
         readers.iter().position(|reader| stamp(reader).is_none()).filter(|_| starts.iter().any(|&start| start > 0.0));
     (
         starts,
-        unstamped.map(|file| warning(file, "this track has no timestamp, so it is taken to start with the earliest")),
+        unstamped.map(|file| {
+            warning(file, "this track has no timestamp, so Unbraid assumes that it starts with the earliest track")
+        }),
     )
 }

@@ -197,7 +197,7 @@ impl Tracks {
 
     pub fn warnings(&self) -> Vec<String> {
         let wide = self.list.iter().filter(|track| track.channels.len() > 2 && !track.is_left).map(|track| {
-            let cause = "among other files, all its channels count as one source; give it alone to clean each";
+            let cause = "all of this file's channels count as one source, because there are other files; to clean each channel, pass only this file";
             Error::new(self.readers[track.file].path(), cause).to_string()
         });
         let read = self.readers.iter().flat_map(Reader::warnings);
@@ -209,7 +209,13 @@ fn mark_left(tracks: &mut [Track], inputs: &[Input]) -> Result<()> {
     for Input { clip, left_channels, .. } in inputs {
         if let Some(channel) = left_channels.iter().max() {
             let refusal = |cause: String| Error::new(&clip.path, cause);
-            ensure!(inputs.len() == 1, refusal("--leave-channel is for a file that comes alone; use --leave".into()));
+            ensure!(
+                inputs.len() == 1,
+                refusal(
+                    "--leave-channel works only with a single multichannel file; with several files, use --leave"
+                        .into()
+                )
+            );
             ensure!(*channel < tracks.len(), refusal(format!("it has no channel {}", channel + 1)));
         }
     }

@@ -35,8 +35,8 @@ impl Alignment {
             let pace = if drift > 0.0 { "fast" } else { "slow" };
             let facts = [
                 (drift.abs() > 5e-8).then(|| format!("its clock runs {:.1} ppm {pace}", 1e6 * drift.abs())),
-                losses(map).map(|losses| format!("it lacks {losses}")),
-                losses(&map.inverse()).map(|losses| format!("{reference} lacks {losses}")),
+                losses(map).map(|losses| format!("it is missing {losses}")),
+                losses(&map.inverse()).map(|losses| format!("{reference} is missing {losses}")),
             ];
             let facts: String = facts.iter().flatten().map(|fact| format!("; {fact}")).collect();
             if start.abs() >= 5e-5 {
@@ -51,7 +51,7 @@ impl Alignment {
                 let lag = map.at(time) - time - (origins[edge.track].start - origins[edge.other].start);
                 let (from, to) = if lag > 0.0 { (edge.track, edge.other) } else { (edge.other, edge.track) };
                 let (from, to, late) = (&names[from], &names[to], duration(lag.abs()));
-                lines.push(format!("{from} reaches {to} {late} later, as through a loudspeaker"));
+                lines.push(format!("{from} reaches {to} {late} later, probably through a loudspeaker"));
             }
         }
         lines

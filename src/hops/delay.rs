@@ -1,9 +1,8 @@
 //! A delay line for several channels.
 
-use super::stage::PIECE_FRAMES;
 use crate::signal::rows::Rows;
 
-pub(super) struct Delay {
+pub(crate) struct Delay {
     /// A ring for each channel.
     rings: Rows,
     /// Where the present piece starts.
@@ -11,19 +10,20 @@ pub(super) struct Delay {
 }
 
 impl Delay {
-    pub(super) fn new(channels: usize, longest: usize) -> Self {
-        let mut delay = Self { rings: Rows::zeros(channels, longest + PIECE_FRAMES), position: 0 };
+    /// `length` is the longest delay plus the longest piece.
+    pub(crate) fn new(channels: usize, length: usize) -> Self {
+        let mut delay = Self { rings: Rows::zeros(channels, length), position: 0 };
         // This touches the pages, so that the audio thread does not wait for them.
         delay.clear();
         delay
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.rings.flat_mut().fill(0.0);
     }
 
     /// Stores one channel of the present piece.
-    pub(super) fn write(&mut self, channel: usize, samples: &[f32]) {
+    pub(crate) fn write(&mut self, channel: usize, samples: &[f32]) {
         let (wrapped, ahead) = self.rings[channel].split_at_mut(self.position);
         let (first, rest) = samples.split_at(samples.len().min(ahead.len()));
         ahead[..first.len()].copy_from_slice(first);
@@ -39,20 +39,20 @@ impl Delay {
     }
 
     /// One channel of the present piece, delayed.
-    pub(super) fn read(&self, channel: usize, delay: usize, samples: &mut [f32]) {
+    pub(crate) fn read(&self, channel: usize, delay: usize, samples: &mut [f32]) {
         let [first, rest] = self.parts(channel, delay, samples.len());
         samples[..first.len()].copy_from_slice(first);
         samples[first.len()..].copy_from_slice(rest);
     }
 
     /// The energy of all channels in the `length` samples that end `delay` before the present piece.
-    pub(super) fn energy(&self, delay: usize, length: usize) -> f32 {
+    pub(crate) fn energy(&self, delay: usize, length: usize) -> f32 {
         let samples = (0..self.rings.count()).flat_map(|channel| self.parts(channel, delay + length, length)).flatten();
         samples.map(|sample| sample * sample).sum()
     }
 
     /// Starts the next piece.
-    pub(super) fn advance(&mut self, frames: usize) {
+    pub(crate) fn advance(&mut self, frames: usize) {
         self.position = (self.position + frames) % self.rings.width();
     }
 }
