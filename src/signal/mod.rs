@@ -5,6 +5,8 @@ pub(crate) mod cholesky;
 pub(crate) mod fft;
 pub(crate) mod kernels;
 pub(crate) mod matmul;
+#[cfg(test)]
+pub(crate) mod nan_tests;
 pub(crate) mod packed;
 pub(crate) mod resample;
 pub(crate) mod rows;

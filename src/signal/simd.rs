@@ -179,14 +179,28 @@ impl<S: Simd> Lanes<S> {
         self.0.splat(1.0) / self
     }
 
+    /// Only x86 has more than four lanes. Its maximum and minimum return their second operand if either is NaN, where
+    /// NEON's return NaN and the portable ones return the number.
+    const IS_X86: bool = S::F32_LANES > 4;
+
+    /// `floor` where either is NaN, on every instruction set.
     #[inline(always)]
-    pub(crate) fn max(self, other: Self) -> Self {
-        Self(self.0, self.0.max_f32s(self.1, other.1))
+    pub(crate) fn max(self, floor: Self) -> Self {
+        let simd = self.0;
+        if Self::IS_X86 {
+            return Self(simd, simd.max_f32s(self.1, floor.1));
+        }
+        Self(simd, simd.select_f32s(simd.greater_than_f32s(self.1, floor.1), self.1, floor.1))
     }
 
+    /// `ceiling` where either is NaN, on every instruction set.
     #[inline(always)]
-    pub(crate) fn min(self, other: Self) -> Self {
-        Self(self.0, self.0.min_f32s(self.1, other.1))
+    pub(crate) fn min(self, ceiling: Self) -> Self {
+        let simd = self.0;
+        if Self::IS_X86 {
+            return Self(simd, simd.min_f32s(self.1, ceiling.1));
+        }
+        Self(simd, simd.select_f32s(simd.greater_than_f32s(ceiling.1, self.1), self.1, ceiling.1))
     }
 
     /// `self * factor + addend`, fused where that is fast.

@@ -123,7 +123,7 @@ pub(super) fn invert<S: Simd>(simd: S, matrix: &mut [Lanes<S>], pivots: &mut [La
     }
     // Sweeping each pivot in turn keeps the matrix Hermitian, and leaves the inverse negated.
     for k in 0..channels {
-        pivots[k] = pivots[k].max(matrix[k]);
+        pivots[k] = matrix[k].max(pivots[k]);
         let (reciprocal, half) = (pivots[k].recip(), simd.splat(FRAC_1_SQRT_2));
         column[k] = [simd.splat(0.0); 2];
         for m in (0..k).chain(k + 1..channels) {

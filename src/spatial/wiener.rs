@@ -104,6 +104,7 @@ mod tests {
     use num_complex::Complex64;
 
     use super::*;
+    use crate::signal::nan_tests::{alike_everywhere, nan_places};
     use crate::signal::simd::on_each_instruction_set;
     use crate::signal::transform::mean_power;
     use crate::spatial::matrix::Matrix;
@@ -165,6 +166,27 @@ mod tests {
                     }
                 }
             });
+        }
+    }
+
+    #[test]
+    fn a_nan_variance_is_floored_and_a_nan_input_stays_in_its_bin() {
+        for channels in [1, 2, 3] {
+            let (size, parts) = (channels * channels, 2 * channels);
+            let diagonal = |row: usize| if row % size < channels { 1.0 + row as f32 / 8.0 } else { 0.1 };
+            let spatial = Rows::from_fn(2 * size, 16, |row, _| diagonal(row));
+            let found = alike_everywhere(|nan| {
+                let mut input = Spectra::new(channels, 16);
+                input.rows = Rows::from_fn(parts, 16, |row, bin| if bin == 9 { nan } else { 1.0 + row as f32 });
+                mean_power(&input.rows, 0, channels, &mut input.power[0]);
+                let mut variances = Rows::from_fn(2, 16, |source, bin| if (source, bin) == (0, 3) { nan } else { 0.5 });
+                let (run, mut images) =
+                    (Run { refinements: [2, 0], output: Output::Images }, Rows::zeros(2 * parts, 16));
+                (0..run.parts(channels))
+                    .for_each(|part| filter(&input, &spatial, &mut variances, run, part, &mut images));
+                [variances.flat(), images.flat()].concat()
+            });
+            assert_eq!(nan_places(&found), Vec::from_iter((2..2 + 2 * parts).map(|row| 16 * row + 9)));
         }
     }
 }
