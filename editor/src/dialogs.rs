@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use rfd::{AsyncFileDialog, FileHandle};
 use unbraid::{Controller, Edit, Example, Preset};
 
+use crate::ParentWindow;
 use crate::engine_view::EngineView;
 use crate::setter::ControlSetter;
 
@@ -27,6 +28,7 @@ enum Outcome {
 /// At most one dialog is open at a time.
 #[derive(Default)]
 pub(crate) struct Dialogs {
+    pub parent: ParentWindow,
     pending: Option<Receiver<Result<Outcome, String>>>,
     /// Whether a second was asked for. The first may be hidden behind the host's window.
     has_refused: bool,
@@ -34,8 +36,9 @@ pub(crate) struct Dialogs {
 
 impl Dialogs {
     pub fn open_preset(&mut self) {
+        let dialog = self.preset_dialog("Open a preset");
         self.ask(
-            || preset_dialog("Open a preset").pick_file(),
+            || dialog.pick_file(),
             |path| {
                 let preset = unbraid_files::load_preset(&path).map_err(|error| error.to_string())?;
                 Ok(Outcome::Loaded(preset, file_name(&path)))
@@ -44,8 +47,9 @@ impl Dialogs {
     }
 
     pub fn save_preset(&mut self, preset: Preset) {
+        let dialog = self.preset_dialog("Save the preset").set_file_name(format!("Untitled.{PRESET_EXTENSION}"));
         self.ask(
-            || preset_dialog("Save the preset").set_file_name(format!("Untitled.{PRESET_EXTENSION}")).save_file(),
+            || dialog.save_file(),
             move |path| {
                 let path = with_preset_extension(path);
                 unbraid_files::save_preset(&path, &preset).map_err(|error| error.to_string())?;
@@ -61,10 +65,13 @@ impl Dialogs {
         // Some systems match extensions by case, and recorders write them in capitals.
         let extensions: Vec<String> =
             AUDIO_EXTENSIONS.iter().flat_map(|&extension| [extension.into(), extension.to_uppercase()]).collect();
-        let dialog = AsyncFileDialog::new()
-            .set_title(format!("Choose a recording of {source} alone"))
-            .add_filter("Audio", &extensions);
+        let dialog =
+            self.parent.dialog(format!("Choose a recording of {source} alone")).add_filter("Audio", &extensions);
         self.ask(|| dialog.pick_file(), move |path| teach(&controller, &source, &path));
+    }
+
+    fn preset_dialog(&self, title: &str) -> AsyncFileDialog {
+        self.parent.dialog(title).add_filter("Unbraid preset", &[PRESET_EXTENSION])
     }
 
     /// macOS must open the dialog from this thread; only the waiting moves to another.
@@ -126,10 +133,6 @@ fn teach(controller: &Controller, source: &str, path: &Path) -> Result<Outcome, 
     Ok(Outcome::Done(
         warnings.into_iter().next().unwrap_or_else(|| format!("Learning {source} from {}.", file_name(path))),
     ))
-}
-
-fn preset_dialog(title: &str) -> AsyncFileDialog {
-    AsyncFileDialog::new().set_title(title).add_filter("Unbraid preset", &[PRESET_EXTENSION])
 }
 
 /// Adds the extension, unless that would replace a file that the dialog did not ask about.

@@ -16,6 +16,7 @@ mod header;
 mod icons;
 mod microphones;
 mod mixer;
+mod parent_window;
 mod positions;
 mod setter;
 mod settings_bar;
@@ -33,6 +34,7 @@ use unbraid::{Activity, Controller};
 
 pub use controls::{Control, Controls, Parameters, Separate};
 use engine_view::EngineView;
+pub use parent_window::ParentWindow;
 use setter::ControlSetter;
 
 /// The smallest size, in points, at which six sources are still usable.
@@ -88,6 +90,11 @@ impl Editor {
     pub fn with_undo_keys(mut self) -> Self {
         self.header.has_undo_keys = true;
         self
+    }
+
+    /// Keeps the editor's file dialogs in front of the window that it is drawn in.
+    pub fn set_parent_window(&mut self, window: ParentWindow) {
+        self.dialogs.parent = window;
     }
 
     /// Shows a message in the status line for a few seconds.

@@ -27,15 +27,22 @@ pub(crate) fn sweep(folder: &Path) {
     }
 }
 
-#[cfg(not(windows))]
 fn remove_unless_held(path: &Path) -> io::Result<()> {
-    let file = File::options().write(true).open(path)?;
-    file.try_lock()?;
+    let file = open_alone(path)?;
+    // Windows deletes no file that is open in this way.
+    let _lock = cfg!(unix).then_some(file);
     fs::remove_file(path)
 }
 
+/// Fails if another holds the file.
+#[cfg(not(windows))]
+pub(crate) fn open_alone(path: &Path) -> io::Result<File> {
+    let file = File::options().write(true).open(path)?;
+    file.try_lock()?;
+    Ok(file)
+}
+
 #[cfg(windows)]
-fn remove_unless_held(path: &Path) -> io::Result<()> {
-    std::os::windows::fs::OpenOptionsExt::share_mode(File::options().write(true), 0).open(path)?;
-    fs::remove_file(path)
+pub(crate) fn open_alone(path: &Path) -> io::Result<File> {
+    std::os::windows::fs::OpenOptionsExt::share_mode(File::options().write(true), 0).open(path)
 }

@@ -110,9 +110,12 @@ impl Staged {
         &self.temporary
     }
 
-    pub(crate) fn commit(self) -> io::Result<()> {
+    pub(crate) fn commit(mut self) -> io::Result<()> {
         match &self.destination {
-            Some(destination) => self.temporary.persist(destination).map_err(|failure| failure.error),
+            // `persist` calls Windows itself, which then refuses paths of over 260 characters.
+            Some(destination) => fs::rename(&self.temporary, destination)
+                .map(|()| self.temporary.disable_cleanup(true))
+                .map_err(|error| why_not_replaced(destination, error)),
             None => {
                 io::copy(&mut File::open(&self.temporary)?, &mut io::stdout().lock())?;
                 io::stdout().flush()
@@ -140,6 +143,12 @@ impl Staged {
             Err(error) => Err(error),
         }
     }
+}
+
+/// Windows says only "access denied" when a file that is open cannot be replaced. Opening it gives the reason.
+fn why_not_replaced(destination: &Path, error: io::Error) -> io::Error {
+    let is_vague = cfg!(windows) && error.kind() == io::ErrorKind::PermissionDenied && destination.is_file();
+    if is_vague { leftovers::open_alone(destination).err().unwrap_or(error) } else { error }
 }
 
 /// A name that has been given to a new file, and where its old file waits.

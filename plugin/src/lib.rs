@@ -1,6 +1,7 @@
 //! Unbraid as a VST3 and CLAP plugin. Internal: build it with `cargo xtask bundle`.
 
 mod choice;
+mod framework;
 mod keyboard;
 mod layouts;
 mod output;
@@ -36,6 +37,7 @@ enum Task {
 
 impl Default for Unbraid {
     fn default() -> Self {
+        framework::require_patch();
         Self { params: Arc::new(UnbraidParams::new()), processor: None }
     }
 }

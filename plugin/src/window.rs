@@ -13,7 +13,7 @@ use nice_plug_egui::resizable_window::ResizableWindow;
 use nice_plug_egui::{
     EguiEditorHandle, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, create_egui_editor,
 };
-use unbraid_editor::{Control, Controls, DEFAULT_SIZE, Editor, MIN_SIZE, Parameters, theme};
+use unbraid_editor::{Control, Controls, DEFAULT_SIZE, Editor, MIN_SIZE, Parameters, ParentWindow, theme};
 
 use crate::keyboard::Keyboard;
 use crate::parameters::UnbraidParams;
@@ -110,6 +110,7 @@ impl NiceEguiApp for App {
         // It fails on a server without the Present extension, where baseview draws by a timer.
         #[cfg(target_os = "linux")]
         let _ = crate::x11::listen_for_repaints(frame.baseview_window());
+        self.editor.set_parent_window(ParentWindow::of(&frame.baseview_window().platform_handle()));
         // The host owns the scale, and its shortcuts should reach it.
         egui.options_mut(|options| options.zoom_with_keyboard = false);
         theme::apply(&egui);

@@ -6,7 +6,10 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use clack_extensions::latency::{HostLatency, HostLatencyImpl, PluginLatency};
-use clack_extensions::params::{ParamInfoBuffer, PluginParams};
+use clack_extensions::params::{
+    HostParams, HostParamsImplMainThread, HostParamsImplShared, ParamClearFlags, ParamInfoBuffer, ParamRescanFlags,
+    PluginParams,
+};
 use clack_extensions::render::{PluginRender, RenderMode};
 use clack_extensions::state::{HostState, HostStateImpl, PluginState};
 use clack_extensions::thread_check::{HostThreadCheck, HostThreadCheckImpl};
@@ -24,6 +27,7 @@ pub struct Requests {
     pub restarts: AtomicUsize,
     pub latency_changes: AtomicUsize,
     pub dirty_marks: AtomicUsize,
+    pub value_rescans: AtomicUsize,
     /// Calls from the audio thread that CLAP allows only on the main one.
     misplaced_calls: AtomicUsize,
 }
@@ -71,6 +75,20 @@ impl HostStateImpl for MainThread<'_> {
     }
 }
 
+impl HostParamsImplShared for Requests {
+    fn request_flush(&self) {}
+}
+
+impl HostParamsImplMainThread for MainThread<'_> {
+    fn rescan(&self, flags: ParamRescanFlags) {
+        if flags.contains(ParamRescanFlags::VALUES) {
+            self.count(&self.0.value_rescans);
+        }
+    }
+
+    fn clear(&self, _: ClapId, _: ParamClearFlags) {}
+}
+
 pub struct Handlers;
 
 impl HostHandlers for Handlers {
@@ -79,7 +97,11 @@ impl HostHandlers for Handlers {
     type AudioProcessor<'a> = ();
 
     fn declare_extensions(builder: &mut HostExtensions<Self>, _: &Requests) {
-        builder.register::<HostLatency>().register::<HostState>().register::<HostThreadCheck>();
+        builder
+            .register::<HostLatency>()
+            .register::<HostParams>()
+            .register::<HostState>()
+            .register::<HostThreadCheck>();
     }
 }
 
@@ -93,7 +115,7 @@ pub struct Output {
 pub struct Host {
     processor: Option<StartedPluginAudioProcessor<Handlers>>,
     pub instance: PluginInstance<Handlers>,
-    events: EventBuffer,
+    pub events: EventBuffer,
     pub block: usize,
     pub channels: usize,
     pub connected_inputs: usize,
@@ -199,13 +221,22 @@ impl Host {
             id,
             &CString::new(text).unwrap(),
         );
-        self.events.push(&ParamValueEvent::new(0, id, Pckn::match_all(), value.unwrap()));
+        self.set_value(id, value.unwrap());
+    }
+
+    pub fn set_value(&mut self, id: ClapId, value: f64) {
+        self.events.push(&ParamValueEvent::new(0, id, Pckn::match_all(), value));
     }
 
     /// Delivers the typed values without audio, as a host does to a plugin that it has put to sleep.
     pub fn flush(&mut self) {
         let params = self.extension::<PluginParams>();
-        let mut processor = self.processor.take().unwrap().stop_processing();
+        let Some(processor) = self.processor.take() else {
+            let plugin = &mut self.instance.inactive_plugin_handle().unwrap();
+            params.flush(plugin, &self.events.as_input(), &mut OutputEvents::void());
+            return self.events.clear();
+        };
+        let mut processor = processor.stop_processing();
         params.flush_active(&mut processor.plugin_handle(), &self.events.as_input(), &mut OutputEvents::void());
         self.events.clear();
         self.processor = Some(processor.start_processing().unwrap());

@@ -1,10 +1,11 @@
 //! The plugin inside a real CLAP host.
 //!
 //! `test.sh` sets UNBRAID_BUNDLES, and the host then loads the bundle; without it, the library
-//! linked into this test. The ignored tests need the patched framework, and `test.sh` runs them.
+//! linked into this test.
 
 mod audio;
 mod chain;
+mod conformance;
 mod debleed;
 mod host;
 mod realtime;

@@ -83,7 +83,6 @@ fn latency_changes_only_when_the_host_restarts_the_plugin() {
 }
 
 #[test]
-#[ignore = "needs the patched framework"]
 fn activation_announces_the_latency_without_asking_for_a_restart() {
     let host = &mut Host::new();
     host.activate(Realtime);
@@ -91,7 +90,6 @@ fn activation_announces_the_latency_without_asking_for_a_restart() {
 }
 
 #[test]
-#[ignore = "needs the patched framework"]
 fn auxiliary_buses_may_be_left_out() {
     let (host, input) = (&mut Host::new(), mixture(0.5));
     (host.connected_inputs, host.connected_outputs) = (1, 1);

@@ -145,7 +145,6 @@ fn loading_a_state_drops_a_running_lesson() {
 }
 
 #[test]
-#[ignore = "needs the patched framework"]
 fn a_lesson_marks_the_project_as_changed_and_a_load_does_not() {
     let host = &mut taught_host(Realtime);
     host.load(&TAUGHT);
@@ -157,7 +156,6 @@ fn a_lesson_marks_the_project_as_changed_and_a_load_does_not() {
 }
 
 #[test]
-#[ignore = "needs the patched framework"]
 fn a_lesson_can_be_stopped_while_no_audio_plays() {
     let host = &mut taught_host(Realtime);
     host.set("Learn", "Source 1");
@@ -193,7 +191,6 @@ fn an_unreadable_model_passes_audio_and_is_saved_untouched_until_replaced() {
 }
 
 #[test]
-#[ignore = "needs the patched framework"]
 fn a_state_that_is_not_json_is_saved_byte_for_byte() {
     let (host, input) = (&mut Host::new(), mixture(0.5));
     let damaged = framed(&[&TAUGHT[8..200], &[0xff, 0x00, 0x80]].concat());

@@ -23,7 +23,10 @@ PARAMETER_IDS = {
 # Each interface's ID, and the places of the methods that are called here.
 Interface = tuple[str, dict[str, int]]
 FACTORY: Interface = ("4555A2ABC1234E579B12291036878931", {"createInstance": 6, "setHostContext": 9})
-COMPONENT: Interface = ("E831FF31F2D54301928EBBEE25697802", {"initialize": 3, "terminate": 4, "setActive": 11})
+COMPONENT: Interface = (
+    "E831FF31F2D54301928EBBEE25697802",
+    {"initialize": 3, "terminate": 4, "getBusCount": 7, "getBusInfo": 8, "setActive": 11},
+)
 PROCESSOR: Interface = (
     "42043F99B7DA453CA569E79D9AAEC33D",
     {"getLatencySamples": 6, "setupProcessing": 7, "setProcessing": 8, "process": 9, "getTailSamples": 10},
@@ -36,6 +39,7 @@ VIEW: Interface = ("", {"attached": 4, "removed": 5, "setFrame": 12})
 SCALE: Interface = ("65ED96908AC445258AADEF7A72EA703F", {"setContentScaleFactor": 3})
 EVENT_HANDLER: Interface = ("", {"onFDIsSet": 3})
 REAL_TIME, OFFLINE = 0, 2
+AUDIO, INPUT, OUTPUT, DEFAULT_ACTIVE = 0, 0, 1, 1
 HANDLER_2_ID = "F040B4B3A36045ECABCDC045B4D5A2CC"
 RUN_LOOP_ID = "18C3536697764F1A9C5B83857A871389"
 
@@ -46,6 +50,15 @@ class Setup(ctypes.Structure):
 
 class Bus(ctypes.Structure):
     _fields_ = [("channels", c_int32), ("silence_flags", c_uint64), ("buffers", POINTER(c_void_p))]
+
+
+class BusInfo(ctypes.Structure):
+    _fields_ = [
+        *[(name, c_int32) for name in ["media_type", "direction", "channels"]],
+        ("name", ctypes.c_uint16 * 128),
+        ("bus_type", c_int32),
+        ("flags", c_int32),
+    ]
 
 
 class Block(ctypes.Structure):
@@ -152,6 +165,12 @@ class BareHost:
         for handler, descriptor in list(self.watched.items()):
             if descriptor in ready:
                 Theirs(handler, EVENT_HANDLER).call("onFDIsSet", descriptor)
+
+    def bus_flags(self, direction: int) -> list[int]:
+        buses = [BusInfo() for _ in range(self.component.call("getBusCount", AUDIO, direction))]
+        for index, bus in enumerate(buses):
+            assert self.component.call("getBusInfo", AUDIO, direction, index, byref(bus)) == OK
+        return [bus.flags for bus in buses]
 
     def set(self, name: str, normalised: float) -> None:
         self.controller.call("setParamNormalized", PARAMETER_IDS[name], c_double(normalised))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pytest
-from bare_host import BLOCK, LATENCY_CHANGED, BareHost
+from bare_host import BLOCK, DEFAULT_ACTIVE, INPUT, LATENCY_CHANGED, OUTPUT, BareHost
 from signals import low
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the run loop is Linux's")
@@ -43,6 +43,11 @@ def test_a_lesson_with_the_editor_closed_marks_the_project(host: BareHost) -> No
     while not host.requests and time.monotonic() < deadline:
         host.process(NO_AUDIO)
     assert host.requests == [("dirty", True)]
+
+
+def test_only_the_main_buses_are_active_by_default(host: BareHost) -> None:
+    assert host.bus_flags(INPUT) == [DEFAULT_ACTIVE, 0]
+    assert host.bus_flags(OUTPUT) == [DEFAULT_ACTIVE, 0, 0, 0, 0, 0, 0]
 
 
 def test_the_tail_is_known_before_the_first_block(host: BareHost) -> None:

@@ -64,7 +64,7 @@ enum Command {
 }
 
 pub fn run() -> Result<()> {
-    match Cli::parse_from(arguments::mended(std::env::args_os())).command {
+    match Cli::parse_from(arguments::mended(wild::args_os())).command {
         Some(Command::Mix(args)) => mix::run(&args),
         Some(Command::Learn(args)) => learn::run(&args),
         Some(Command::Separate(args)) => separate::run(&args),

@@ -42,7 +42,7 @@ impl DeviceMenu {
             microphones::row(ui, &mut choice.microphones, count);
             device_row(ui, "Output", &mut choice.output, &self.listing.outputs);
             // A JACK server has one rate.
-            if choice.host == Host::System {
+            if choice.host == Host::System || choice.host.is_asio() {
                 number_row(ui, "Sample rate", &mut choice.sample_rate, &RATES, "Hz");
             }
             number_row(ui, "Buffer", &mut choice.buffer_frames, &BUFFERS, "frames");

@@ -7,7 +7,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use eframe::egui::{Id, Key, Modal, TextEdit, Ui};
-use rfd::{AsyncFileDialog, FileHandle};
+use rfd::FileHandle;
+use unbraid_editor::ParentWindow;
 
 use super::{App, file_name};
 use crate::offline::Outputs;
@@ -59,10 +60,9 @@ pub struct Dialog {
 
 impl Dialog {
     /// macOS must open the dialog from the window's thread; only the waiting moves to another.
-    fn open(purpose: Purpose, suggestion: &Path) -> Self {
+    fn open(purpose: Purpose, suggestion: &Path, parent: &ParentWindow) -> Self {
         let folder = suggestion.ancestors().find(|path| path.is_dir()).unwrap_or(suggestion);
-        let dialog =
-            AsyncFileDialog::new().set_title(purpose.title()).set_directory(folder).set_can_create_directories(true);
+        let dialog = parent.dialog(purpose.title()).set_directory(folder).set_can_create_directories(true);
         let opened = Instant::now();
         let future: Pin<Box<dyn Future<Output = Option<Vec<FileHandle>>> + Send>> = match purpose {
             Purpose::Open | Purpose::AddTracks => Box::pin(dialog.pick_files()),
@@ -172,7 +172,7 @@ impl App {
             Purpose::ExportMix(extension) => beside(&format!("-mix.{extension}")),
             Purpose::SaveSession => self.session_path().map_or_else(|| beside(".toml"), |path| here.join(path)),
         };
-        self.dialog = Some(Dialog::open(purpose, &suggestion));
+        self.dialog = Some(Dialog::open(purpose, &suggestion, &self.parent_window));
     }
 
     pub(super) fn follow_dialog(&mut self, ui: &Ui) {

@@ -30,7 +30,7 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow};
 use eframe::egui::{self, CentralPanel, Frame, Margin, Panel, ViewportBuilder, ViewportCommand};
 use unbraid::Controller;
-use unbraid_editor::{Controls, DEFAULT_SIZE, Editor, FileView, MIN_SIZE, theme};
+use unbraid_editor::{Controls, DEFAULT_SIZE, Editor, FileView, MIN_SIZE, ParentWindow, theme};
 use unbraid_files::Encoding;
 
 use crate::interrupt;
@@ -63,11 +63,14 @@ pub fn open(memory: Memory, files: Vec<PathBuf>, record: Option<PathBuf>) -> Res
     console::close_if_ours();
     let viewport = ViewportBuilder::default()
         .with_app_id("unbraid")
+        .with_icon(eframe::icon_data::from_png_bytes(include_bytes!("../../../packaging/unbraid.png"))?)
         .with_inner_size([DEFAULT_SIZE[0], DEFAULT_SIZE[1] + TOOLBAR_HEIGHT + 60.0])
         .with_min_inner_size([MIN_SIZE[0], LEAST_HEIGHT]);
     let create: eframe::AppCreator = Box::new(|context| {
         theme::apply(&context.egui_ctx);
         let (is_model_chosen, mut app) = (memory.is_model_chosen, App::new(memory));
+        app.parent_window = ParentWindow::of(context);
+        app.editor.set_parent_window(app.parent_window.clone());
         if let Some(folder) = record {
             app.recording_folder = Some(folder);
             app.start_recording();
@@ -120,6 +123,7 @@ struct App {
     /// Whether an export learns from the whole file first.
     exports_offline: bool,
     dialog: Option<Dialog>,
+    parent_window: ParentWindow,
     /// Shown until it is dismissed or the next action starts.
     error: Option<String>,
 }
@@ -156,6 +160,7 @@ impl App {
             export_encoding: Encoding::Float,
             exports_offline: true,
             dialog: None,
+            parent_window: ParentWindow::default(),
             error: memory.problem,
         };
         app.controls.debleed = app.debleed();

@@ -25,3 +25,5 @@ mod separate;
 #[expect(dead_code, reason = "the engine's tests use the rest")]
 mod sounds;
 mod test_folder;
+#[cfg(windows)]
+mod windows;

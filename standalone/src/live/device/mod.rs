@@ -1,4 +1,4 @@
-//! Sound devices: the system's own through cpal, and JACK.
+//! Sound devices: the system's own and ASIO through cpal, and JACK.
 
 #[cfg(target_os = "linux")]
 mod jack;
@@ -47,6 +47,8 @@ pub enum Host {
     System,
     #[cfg(target_os = "linux")]
     Jack,
+    #[cfg(all(windows, feature = "asio"))]
+    Asio,
 }
 
 impl Host {
@@ -54,14 +56,30 @@ impl Host {
         Self::System,
         #[cfg(target_os = "linux")]
         Self::Jack,
+        #[cfg(all(windows, feature = "asio"))]
+        Self::Asio,
     ];
 
     pub fn list(self) -> Result<Listing> {
         match self {
-            Self::System => system::list(),
+            Self::System => system::list(self),
             #[cfg(target_os = "linux")]
             Self::Jack => jack::list(),
+            #[cfg(all(windows, feature = "asio"))]
+            Self::Asio => system::list(self),
         }
+    }
+
+    pub fn is_asio(self) -> bool {
+        #[cfg(all(windows, feature = "asio"))]
+        if self == Self::Asio {
+            return true;
+        }
+        false
+    }
+
+    fn through_cpal(self) -> Result<cpal::Host> {
+        Ok(if self.is_asio() { cpal::host_from_id("asio".parse()?)? } else { cpal::default_host() })
     }
 }
 
@@ -73,6 +91,8 @@ impl Display for Host {
             Self::System => "ALSA",
             #[cfg(target_os = "linux")]
             Self::Jack => "JACK",
+            #[cfg(all(windows, feature = "asio"))]
+            Self::Asio => "ASIO",
         })
     }
 }
@@ -178,6 +198,8 @@ pub(super) fn open_duplex(
 ) -> Result<Box<dyn Connection>> {
     match choice.host {
         Host::System => system::open_duplex(choice, counters, make),
+        #[cfg(all(windows, feature = "asio"))]
+        Host::Asio => system::open_duplex(choice, counters, make),
         #[cfg(target_os = "linux")]
         Host::Jack => jack::open(choice, true, counters, &mut |format| {
             let mut processor = make(format)?;
@@ -215,6 +237,8 @@ fn open_output_device(
 ) -> Result<Box<dyn Connection>> {
     match choice.host {
         Host::System => system::open_output(choice, sample_rate, counters, make),
+        #[cfg(all(windows, feature = "asio"))]
+        Host::Asio => system::open_output(choice, sample_rate, counters, make),
         #[cfg(target_os = "linux")]
         Host::Jack => jack::open(choice, false, counters, &mut |format| {
             let mut callback = make(format.sample_rate)?;

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use cpal::traits::{DeviceTrait, HostTrait};
 
-use super::Device;
+use super::{Device, Host};
 
 /// Keeps ALSA from printing its own complaints on this thread. We report the failure once.
 pub(super) fn quieten() {
@@ -22,37 +22,37 @@ impl Side {
         if self == Self::Input { "input" } else { "output" }
     }
 
-    fn devices(self) -> Result<Vec<cpal::Device>> {
+    fn devices(self, host: Host) -> Result<Vec<cpal::Device>> {
         quieten();
         let works = |device: &cpal::Device| {
             if self == Self::Input { device.supports_input() } else { device.supports_output() }
         };
-        Ok(cpal::default_host().devices().context("the sound devices cannot be listed")?.filter(works).collect())
+        Ok(host.through_cpal()?.devices().context("the sound devices cannot be listed")?.filter(works).collect())
     }
 
     pub(super) fn default_config(self, device: &cpal::Device) -> Result<cpal::SupportedStreamConfig, cpal::Error> {
         if self == Self::Input { device.default_input_config() } else { device.default_output_config() }
     }
 
-    pub(super) fn list(self) -> Result<Vec<Device>> {
+    pub(super) fn list(self, host: Host) -> Result<Vec<Device>> {
         let describe = |device: &cpal::Device| Device {
             id: id(device),
             name: name(device),
             channels: self.default_config(device).ok().map(|config| config.channels()),
         };
-        Ok(self.devices()?.iter().map(describe).collect())
+        Ok(self.devices(host)?.iter().map(describe).collect())
     }
 
     /// The device with this ID or name, or else one whose name holds it.
-    pub(super) fn find(self, wanted: Option<&str>) -> Result<cpal::Device> {
+    pub(super) fn find(self, host: Host, wanted: Option<&str>) -> Result<cpal::Device> {
         quieten();
         let Some(wanted) = wanted.filter(|&name| name != "default") else {
-            let host = cpal::default_host();
+            let host = host.through_cpal()?;
             let device = if self == Self::Input { host.default_input_device() } else { host.default_output_device() };
             return device.with_context(|| format!("there is no {} device", self.name()));
         };
         let ranked = self
-            .devices()?
+            .devices(host)?
             .into_iter()
             .filter_map(|device| Some((rank(wanted, &id(&device), &name(&device))?, device)));
         ranked

@@ -30,7 +30,21 @@ pub(super) struct Endpoint {
 impl Endpoint {
     /// An output runs at `preferred_rate` where that is harmless, and otherwise at its own.
     pub(super) fn choose(side: Side, choice: &Choice, preferred_rate: Option<u32>) -> Result<Self> {
-        let device = side.find(if side == Side::Input { &choice.input } else { &choice.output }.as_deref())?;
+        let device =
+            side.find(choice.host, if side == Side::Input { &choice.input } else { &choice.output }.as_deref())?;
+        Self::on(device, side, choice, preferred_rate)
+    }
+
+    /// The output that goes with this input. ASIO runs one driver at a time, so there it is the same device.
+    pub(super) fn choose_output(&self, choice: &Choice) -> Result<Self> {
+        let rate = Some(self.config.sample_rate);
+        match choice.host.is_asio() {
+            true => Self::on(self.device.clone(), Side::Output, choice, rate),
+            false => Self::choose(Side::Output, choice, rate),
+        }
+    }
+
+    fn on(device: cpal::Device, side: Side, choice: &Choice, preferred_rate: Option<u32>) -> Result<Self> {
         let name = name(&device);
         let title = format!("the {} \"{name}\"", side.name());
         let default = side.default_config(&device).map_err(|error| explain(&title, &error))?;
@@ -52,7 +66,8 @@ impl Endpoint {
         let best = |&rate: &u32| best_range(&ranges, rate, default.channels()).map(|range| (range, rate));
         let found = rates.iter().filter(|rate| SAMPLE_RATES.contains(rate)).find_map(best);
         let (range, sample_rate) = found.with_context(|| format!("{title} does not run at {} Hz", rates[0]))?;
-        let buffer_size = buffer_size(*range.buffer_size(), choice.buffer_frames, cfg!(windows));
+        let is_wasapi = cfg!(windows) && !choice.host.is_asio();
+        let buffer_size = buffer_size(*range.buffer_size(), choice.buffer_frames, is_wasapi);
         let config = StreamConfig { channels: range.channels(), sample_rate, buffer_size };
         let mut endpoint = Self { device, title, name, config, sample_format: range.sample_format() };
         if cfg!(target_os = "linux") && choice.buffer_frames.is_none() && endpoint.is_refused(side) {

@@ -8,13 +8,13 @@ use unbraid::Format;
 
 use super::side::Side;
 use super::stream::Endpoint;
-use super::{Choice, Connection, Fingerprint, Health, Listing, RETRY_INTERVAL, Route, Watched};
+use super::{Choice, Connection, Fingerprint, Health, Host, Listing, RETRY_INTERVAL, Route, Watched};
 use crate::live::bridge::{self, ClockFollower, Outlet};
 use crate::live::processor::{PIECE_FRAMES, Processor};
 use crate::live::{Counters, MAX_INPUTS};
 
-pub(super) fn list() -> Result<Listing> {
-    Ok(Listing { inputs: Side::Input.list()?, outputs: Side::Output.list()? })
+pub(super) fn list(host: Host) -> Result<Listing> {
+    Ok(Listing { inputs: Side::Input.list(host)?, outputs: Side::Output.list(host)? })
 }
 
 struct Open {
@@ -80,7 +80,7 @@ pub(super) fn open_duplex(
 
 impl Duplex {
     fn open_output(&self) -> Result<Open> {
-        let endpoint = Endpoint::choose(Side::Output, &self.choice, Some(self.input.endpoint.config.sample_rate))?;
+        let endpoint = self.input.endpoint.choose_output(&self.choice)?;
         let outlet = self.outlet.lend().with_context(|| format!("{} is not responding", endpoint.title))?;
         let (mut follower, epoch) =
             (ClockFollower::new(outlet, endpoint.config.sample_rate, Arc::clone(&self.counters))?, self.epoch);
