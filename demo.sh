@@ -5,5 +5,6 @@ cd "$(dirname "$0")"
 source .ci/setup.sh
 
 install_packages "${BUILD_PACKAGES[@]}"
-cargo build --release --locked --package unbraid-standalone
+# The example makes cargo turn on the same features as for the tests, so test.sh goes on from this build.
+cargo build "${PACKAGES[@]}" --bin unbraid --example convert
 "$TARGET_DIR/release/unbraid" demo "$@"

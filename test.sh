@@ -17,22 +17,16 @@ cargo fmt --all --check
 "$PYTHON" -m ruff format --check
 "$PYTHON" -m mypy .
 
-# Every cargo command below selects the same packages in the same profile. Another selection
-# would turn on other features, and so build the dependencies again.
-packages=(--release --locked --workspace --exclude xtask)
-
 step "Build"
-cargo xtask cargo build "${packages[@]}" --lib --bins --tests
+cargo xtask cargo build "${PACKAGES[@]}" --lib --bins --tests
 cargo xtask bundle --no-build
 export UNBRAID_BUNDLES=$TARGET_DIR/bundled UNBRAID_BINARY=$TARGET_DIR/release/unbraid
 
 # Without these selections cargo would also build the benchmarks, which clippy checks below.
 step "Rust tests"
-cargo xtask cargo test "${packages[@]}" --tests
-cargo xtask cargo test "${packages[@]}" --doc
-
-step "CLAP host tests that need the patched framework"
-cargo xtask cargo test "${packages[@]}" --test clap_host -- --ignored
+cargo xtask cargo test "${PACKAGES[@]}" --tests
+cargo xtask cargo test "${PACKAGES[@]}" --doc
+cargo test --release --locked --package xtask --bins
 
 step "VST3 hosts"
 "$PYTHON" -m pytest

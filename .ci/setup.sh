@@ -1,4 +1,4 @@
-# Installs what is missing. Sourced by demo.sh and test.sh, from the repository's root.
+# Installs what is missing. Sourced by demo.sh, test.sh and the workflow, from the repository's root.
 
 BUILD_PACKAGES=(build-essential pkg-config libasound2-dev libjack-jackd2-dev)
 TEST_PACKAGES=(
@@ -14,6 +14,14 @@ TEST_PACKAGES=(
     # The plugin hosts that come from pip
     libatomic1 libfreetype6 libxext6 libxinerama1 libxrandr2
 )
+# For `cargo xtask cross`, which test.sh does not run.
+CROSS_PACKAGES=(
+    gcc-mingw-w64-x86-64 wine wine64 nsis zip ffmpeg flac xvfb xauth libgl1 libgl1-mesa-dri libglx-mesa0
+    gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
+)
+# Every build selects these packages in this profile, as xtask does. Another selection would turn on
+# other features, and so build the dependencies again.
+PACKAGES=(--release --locked --workspace --exclude xtask)
 TARGET_DIR=${CARGO_TARGET_DIR:-$PWD/target}
 
 if ! command -v cargo >/dev/null; then

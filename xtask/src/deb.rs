@@ -24,7 +24,7 @@ pub fn build(workspace: &Workspace, tree: &Path, dist: &Path) -> Result<()> {
     let libraries =
         output(Command::new("dpkg-shlibdeps").current_dir(&work).args(["-O", "--warnings=0"]).args(binaries))?;
     let size = output(Command::new("du").arg("-sk").arg(&root))?;
-    let control = files::read(&workspace.root.join("packaging/control"))?
+    let control = files::read(&workspace.root.join("packaging/linux/control"))?
         .replace("@VERSION@", VERSION)
         .replace("@ARCHITECTURE@", &architecture)
         .replace("@SIZE@", size.split_whitespace().next().context("du printed nothing")?)
@@ -51,13 +51,23 @@ fn lay_out(workspace: &Workspace, tree: &Path, usr: &Path) -> Result<()> {
     ] {
         files::copy(&tree.join(from), &usr.join(to))?;
     }
-    for name in ["README.md", "docs", "presets", "LICENSE-APACHE", "LICENSE-MIT", licences::FILE_NAME] {
+    for name in [
+        "README.md",
+        "CHANGELOG.md",
+        "docs",
+        "presets",
+        "training",
+        "LICENSE-APACHE",
+        "LICENSE-MIT",
+        licences::FILE_NAME,
+    ] {
         files::copy(&tree.join(name), &usr.join("share/doc/unbraid").join(name))?;
     }
-    for (name, folder) in
-        [("unbraid.desktop", "share/applications"), ("unbraid.svg", "share/icons/hicolor/scalable/apps")]
-    {
-        files::copy(&workspace.root.join("packaging").join(name), &usr.join(folder).join(name))?;
+    for (from, to) in [
+        ("linux/unbraid.desktop", "share/applications/unbraid.desktop"),
+        ("unbraid.svg", "share/icons/hicolor/scalable/apps/unbraid.svg"),
+    ] {
+        files::copy(&workspace.root.join("packaging").join(from), &usr.join(to))?;
     }
     run(Command::new("gzip").arg("-9n").args(files::entries(&usr.join("share/man/man1"))?))
 }

@@ -1,50 +1,83 @@
-//! The archive for this platform: app, plugins, manual and licences.
+//! The archive for one system, with the app, the plugins, the manual and the licences; and its installer.
 
-use std::env::consts::{EXE_SUFFIX, OS};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::Result;
 
-use crate::target::Target;
+use crate::target::{System, Target};
 use crate::workspace::{self, VERSION, Workspace};
-use crate::{bundle, deb, files, licences};
+use crate::{bundle, deb, files, glibc, licences, macos, nsis};
 
-pub fn run(workspace: &Workspace, target: Target) -> Result<()> {
-    let dist = workspace.target_dir.join("dist");
-    let name = format!("unbraid-{VERSION}-{}", target.name());
-    let tree = dist.join(&name);
+/// Folders are copied with all that they hold.
+const DOCUMENTS: [&str; 9] = [
+    "README.md",
+    "CHANGELOG.md",
+    "docs",
+    "LICENSE-APACHE",
+    "LICENSE-MIT",
+    "presets/README.md",
+    "presets/CREDITS.md",
+    "training/presets.rs",
+    "training/README.md",
+];
+
+pub fn run(workspace: &Workspace, target: &Target, newest_glibc: Option<glibc::Version>) -> Result<()> {
+    let (dist, tree) = (target.folder(workspace).join("dist"), named(workspace, target, ""));
     files::remove(&dist)?;
     fill(workspace, target, &tree)?;
-
-    // Windows and macOS ship the tar that can also write zip files.
-    let archive = format!("{name}.{}", if OS == "linux" { "tar.gz" } else { "zip" });
-    let tar = match std::env::var_os("SystemRoot") {
-        Some(windows) => Path::new(&windows).join(r"System32\tar.exe"),
-        None => "tar".into(),
-    };
-    workspace::run(Command::new(tar).current_dir(&dist).args(["-a", "-c", "-f", &archive, &name]))?;
-    println!("Wrote {}", dist.join(archive).display());
-    if OS == "linux" {
-        deb::build(workspace, &tree, &dist)?;
+    if let Some(newest) = newest_glibc.filter(|_| target.system == System::Linux) {
+        ["unbraid", "Unbraid.clap"].iter().try_for_each(|name| glibc::check(&tree.join(name), newest))?;
+    }
+    archive(target, &dist, files::name(&tree))?;
+    match target.system {
+        System::Linux if target.runs_here() => deb::build(workspace, &tree, &dist)?,
+        System::Linux => println!("Skipped the .deb: its dependencies can be found only on its own processor"),
+        System::Mac => macos::package(workspace, &tree, &named(workspace, target, ".pkg"))?,
+        System::Windows => nsis::build(workspace, target, &tree, &windows_installer(workspace, target))?,
     }
     files::remove(&tree)
 }
 
-fn fill(workspace: &Workspace, target: Target, tree: &Path) -> Result<()> {
-    let binary = format!("unbraid{EXE_SUFFIX}");
-    target.collect(workspace, &binary, &tree.join(&binary))?;
-    if OS == "macos" {
-        bundle::mac_bundle(workspace, target, &binary, &tree.join("Unbraid.app"))?;
+pub fn windows_installer(workspace: &Workspace, target: &Target) -> PathBuf {
+    named(workspace, target, "-setup.exe")
+}
+
+fn named(workspace: &Workspace, target: &Target, ending: &str) -> PathBuf {
+    target.folder(workspace).join("dist").join(format!("unbraid-{VERSION}-{}{ending}", target.name()))
+}
+
+fn fill(workspace: &Workspace, target: &Target, tree: &Path) -> Result<()> {
+    let program = tree.join(target.program());
+    target.collect(workspace, target.program(), &program)?;
+    if target.system == System::Mac {
+        macos::sign(workspace, &program)?;
+        macos::bundle(workspace, target, target.program(), &tree.join("Unbraid.app"))?;
     }
     let bundles = bundle::plugins(workspace, target)?;
-    let documents = ["README.md", "docs", "LICENSE-APACHE", "LICENSE-MIT"].map(|name| workspace.root.join(name));
-    for path in [bundles.vst3, bundles.clap].iter().chain(&documents) {
-        files::copy(path, &tree.join(files::name(path)))?;
+    for path in [bundles.vst3, bundles.clap] {
+        files::copy(&path, &tree.join(files::name(&path)))?;
     }
-    for name in ["presets/README.md", "presets/CREDITS.md", "training/presets.rs", "training/README.md"] {
+    for name in DOCUMENTS {
         files::copy(&workspace.root.join(name), &tree.join(name))?;
     }
     files::write(&tree.join(licences::FILE_NAME), licences::of_dependencies(workspace)?)?;
-    workspace::run(Command::new(tree.join(binary)).arg("manual").arg(tree))
+    workspace::run(target.command(workspace, &program)?.current_dir(tree).args(["manual", "."]))?;
+    if target.system == System::Windows {
+        files::remove(&tree.join("man"))?;
+    }
+    Ok(())
+}
+
+fn archive(target: &Target, dist: &Path, folder: &str) -> Result<()> {
+    let archive = format!("{folder}.{}", if target.system == System::Linux { "tar.gz" } else { "zip" });
+    // Windows and macOS ship a tar that can also write zip files. Linux's cannot.
+    let (program, flags): (PathBuf, &[&str]) = match std::env::var_os("SystemRoot") {
+        Some(windows) => (Path::new(&windows).join(r"System32\tar.exe"), &["-a", "-c", "-f"]),
+        None if cfg!(target_os = "linux") && target.system != System::Linux => ("zip".into(), &["-q", "-r"]),
+        None => ("tar".into(), &["-a", "-c", "-f"]),
+    };
+    workspace::run(Command::new(program).current_dir(dist).args(flags).args([&archive, folder]))?;
+    println!("Wrote {}", dist.join(archive).display());
+    Ok(())
 }

@@ -27,6 +27,19 @@ pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
+/// Every file and folder under `folder`, relative to it. A folder comes after what it holds.
+pub fn walk(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
+    for entry in entries(folder)? {
+        let own = Path::new(name(&entry));
+        if entry.is_dir() && !entry.is_symlink() {
+            found.extend(walk(&entry)?.iter().map(|inner| own.join(inner)));
+        }
+        found.push(own.to_owned());
+    }
+    Ok(found)
+}
+
 pub fn name(path: &Path) -> &str {
     path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
 }

@@ -2,18 +2,21 @@
 
 use std::fs;
 use std::path::PathBuf;
+use std::process::Command;
 
 use anyhow::{Context, Result};
 use diffy::patch_set::{ParseOptions, PatchSet};
 
 use crate::files;
-use crate::workspace::{self, Workspace, folder_of, run};
+use crate::workspace::{self, Workspace, folder_of};
 
-/// Runs cargo against the patched framework. A path override leaves Cargo.lock as it is.
-pub fn cargo(workspace: &Workspace, arguments: &[&str]) -> Result<()> {
+/// Cargo, set to use the patched framework. A path override leaves Cargo.lock as it is.
+pub fn cargo(workspace: &Workspace) -> Result<Command> {
     let patched = [patched_copy(workspace, "baseview")?, patched_copy(workspace, "nice-plug")?];
     let paths = format!("paths={}", serde_json::to_string(&patched)?);
-    run(workspace::cargo().current_dir(&workspace.root).args(["--config", &paths]).args(arguments))
+    let mut cargo = workspace::cargo();
+    cargo.current_dir(&workspace.root).args(["--config", &paths]);
+    Ok(cargo)
 }
 
 /// A copy that is up to date is left alone, so that cargo does not rebuild it.

@@ -1,5 +1,6 @@
 //! The workspace as cargo describes it, and running programs in it.
 
+use std::env::consts::EXE_SUFFIX;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -10,16 +11,24 @@ pub const PLUGIN: &str = "unbraid-plugin";
 pub const APP: &str = "unbraid-standalone";
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+/// What `test.sh` and `demo.sh` select too. Other packages would turn on other features, and so build the dependencies again.
+pub const SELECTION: [&str; 5] = ["--release", "--locked", "--workspace", "--exclude", "xtask"];
+/// Building this small example turns on the features that the tests do, for the same reason.
+pub const AS_FOR_TESTS: [&str; 2] = ["--example", "convert"];
+
 pub struct Workspace {
     pub root: PathBuf,
     pub target_dir: PathBuf,
-    /// The output of `cargo metadata`, for this platform.
+    /// The output of `cargo metadata`, for the platforms that it was opened for.
     pub metadata: Value,
 }
 
 impl Workspace {
-    pub fn open() -> Result<Self> {
-        let json = output(cargo().args(["metadata", "--format-version=1", "--filter-platform=host-tuple"]))?;
+    /// For these target triples, or else for this machine.
+    pub fn open(triples: &[String]) -> Result<Self> {
+        let platforms = if triples.is_empty() { &["host-tuple".to_owned()] } else { triples };
+        let filters = platforms.iter().map(|platform| format!("--filter-platform={platform}"));
+        let json = output(cargo().args(["metadata", "--format-version=1"]).args(filters))?;
         let metadata: Value = serde_json::from_str(&json)?;
         let path = |key: &str| {
             metadata[key].as_str().map(PathBuf::from).with_context(|| format!("cargo metadata lacks {key}"))
@@ -47,6 +56,11 @@ pub fn cargo() -> Command {
         }
     }
     command
+}
+
+pub fn is_on_path(program: &str) -> bool {
+    let (folders, name) = (std::env::var_os("PATH").unwrap_or_default(), format!("{program}{EXE_SUFFIX}"));
+    std::env::split_paths(&folders).any(|folder| folder.join(&name).is_file())
 }
 
 pub fn list(value: &Value) -> impl Iterator<Item = &Value> {

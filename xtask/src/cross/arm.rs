@@ -1,0 +1,29 @@
+//! The engine on NEON, under qemu.
+
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::target::Target;
+use crate::workspace::{APP, Workspace, run};
+
+pub const TRIPLE: &str = "aarch64-unknown-linux-gnu";
+
+/// Without its features, the command line needs no sound library for ARM.
+fn cargo(workspace: &Workspace, command: &str) -> Result<Command> {
+    let target = Target::of(TRIPLE)?;
+    let mut cargo = target.cargo(workspace, command)?;
+    cargo.args(["--release", "--locked", "--no-default-features", "--package", "unbraid", "--package", APP]);
+    cargo.env(target.cargo_variable("RUNNER"), target.emulator().join(" "));
+    Ok(cargo)
+}
+
+/// Naming a test too gives the dependencies the features that they have in [`test`].
+pub fn build(workspace: &Workspace) -> Result<()> {
+    run(cargo(workspace, "build")?.args(["--bin", "unbraid", "--test", "engine"]))
+}
+
+pub fn test(workspace: &Workspace, arguments: &[&str]) -> Result<()> {
+    let tests = ["--no-fail-fast", "--lib", "--test", "engine", "--test", "debleed", "--"];
+    run(cargo(workspace, "test")?.args(tests).args(arguments))
+}
