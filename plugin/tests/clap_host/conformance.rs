@@ -102,7 +102,8 @@ fn an_event_of_another_namespace_changes_nothing() {
     let before = values(host);
     for parameter in parameters(host) {
         let mut event = ParamValueEvent::new(0, parameter.id, Pckn::match_all(), parameter.at(1.0));
-        event.as_raw_mut().header.space_id = 0xb33f;
+        // SAFETY: the event keeps its size, and only the plugin reads it.
+        unsafe { event.as_raw_mut().header.space_id = 0xb33f };
         host.events.push(&event);
     }
     host.play(&mixture(0.05));

@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::os::windows::fs::OpenOptionsExt;
 
+use unbraid_files::Spec;
+
 use crate::test_folder::*;
 
 /// As DAWs and players open a file: others may read it, and not delete it.
@@ -30,4 +32,19 @@ fn an_output_that_another_program_has_open_leaves_all_the_old_ones() {
     }
     folder.succeed(again);
     assert_eq!(folder.samples(names[1]).len(), RATE as usize);
+}
+
+#[test]
+fn temporary_files_stay_while_their_run_lasts_and_go_after_it_is_killed() {
+    let folder = TestFolder::taught();
+    folder.write_audio("long.wav", Spec::new(RATE, 1), &[folder.samples("mix.wav").repeat(900)]);
+    let parts = || folder.tree().iter().filter(|path| path.extension().is_some_and(|ending| ending == "part")).count();
+    let mut long = folder.command("separate long.wav --preset duo.unbraid -o stems").spawn().unwrap();
+    wait_until("both stems are being written", || parts() == 2);
+    let short = "separate mix.wav@0-0.5 --preset duo.unbraid -o stems";
+    folder.succeed(short);
+    assert_eq!(parts(), 2);
+    long.kill().and_then(|()| long.wait()).unwrap();
+    folder.succeed(short);
+    assert_eq!(parts(), 0);
 }

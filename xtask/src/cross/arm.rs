@@ -9,11 +9,15 @@ use crate::workspace::{APP, Workspace, run};
 
 pub const TRIPLE: &str = "aarch64-unknown-linux-gnu";
 
+/// These take minutes to optimise, and here they only hand a WAV file to the engine.
+const UNOPTIMISED: [&str; 6] = [APP, "unbraid-files", "clap_builder", "flac-codec", "opus-pure", "ttf-parser"];
+
 /// Without its features, the command line needs no sound library for ARM.
 fn cargo(workspace: &Workspace, command: &str) -> Result<Command> {
     let target = Target::of(TRIPLE)?;
     let mut cargo = target.cargo(workspace, command)?;
     cargo.args(["--release", "--locked", "--no-default-features", "--package", "unbraid", "--package", APP]);
+    cargo.args(UNOPTIMISED.map(|package| format!("--config=profile.release.package.{package}.opt-level=0")));
     cargo.env(target.cargo_variable("RUNNER"), target.emulator().join(" "));
     Ok(cargo)
 }
