@@ -32,6 +32,8 @@ pub fn snap(db: f32) -> f32 {
 pub fn format(db: f32) -> String {
     match (snap(db) * 10.0).round() / 10.0 + 0.0 {
         db if db > 0.0 => format!("+{db:.1}"),
+        // Typing the floor gives silence, so a gain just above it must not be shown as the floor.
+        FLOOR_DB => format!("{:.1}", FLOOR_DB + 0.1),
         db => format!("{db:.1}"),
     }
 }
