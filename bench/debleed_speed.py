@@ -12,17 +12,19 @@ from speed import beside_peer, main, peak_megabytes, run, voice, write
 TRACKS = 4
 
 
-def microphones() -> np.ndarray:
-    """A minute of talkers who all speak at once. Each microphone hears the others 12 dB down, and late."""
-    voices = [np.roll(voice(source, 60, 2), 3000 * source) for source in range(TRACKS)]
+def microphones(count: int = TRACKS) -> np.ndarray:
+    """A minute of talkers who all speak at once. Each microphone hears the others late, and of four 12 dB down."""
+    voices = [np.roll(voice(source % TRACKS, 60, 2 + source // TRACKS), 3000 * source) for source in range(count)]
     bleed = [np.sum(voices, axis=0) - own for own in voices]
-    return np.array([own + 0.25 * np.roll(bleed[track], 100 + 20 * track) for track, own in enumerate(voices)])
+    return np.array(
+        [own + 0.5 / np.sqrt(count) * np.roll(bleed[track], 100 + 20 * track) for track, own in enumerate(voices)]
+    )
 
 
 def measure(unbraid: Path, folder: Path, has_hour: bool) -> None:
     tracks = microphones()
 
-    def debleed(minutes: int) -> list[object]:
+    def debleed(minutes: int, tracks: np.ndarray = tracks) -> list[object]:
         paths = [write(folder / f"{number}.wav", track, minutes) for number, track in enumerate(tracks)]
         return [unbraid, "debleed", *paths, "-o", folder / "clean"]
 
@@ -31,6 +33,8 @@ def measure(unbraid: Path, folder: Path, has_hour: bool) -> None:
     print(f"a minute: {whole.cpu:.1f} s of CPU, {whole.wall:.1f} s")
     streaming = [*minute, "--latency", "balanced"]
     beside_peer({"four close microphones, streaming": (60, streaming), "the same, whole file": (60, minute)})
+    two, sixteen = (run(*debleed(1, microphones(count)), "--latency", "balanced").cpu for count in (2, 16))
+    print(f"streaming, sixteen tracks cost {sixteen / two:.0f} times what two do")
     if has_hour:
         peak, cost = peak_megabytes(*debleed(60))
         print(f"an hour: {cost.cpu:.0f} s of CPU, {cost.wall:.0f} s, {peak:.0f} MB")

@@ -1,57 +1,48 @@
 //! The time of every 64-frame call, with the worker running, by the calling thread's own CPU clock.
 
 use std::hint::black_box;
-use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use unbraid::debleed::{Layout, Stream};
-use unbraid::{Controller, Error, Format, Latency, Pace, Settings};
+use unbraid::{Error, Latency, Pace};
 
-use crate::sounds::{self, Channels};
-use crate::{RATE, lesson, voices};
+use crate::RATE;
+use crate::jobs::jobs;
+use crate::sounds::Channels;
 
 const BLOCK: usize = 64;
 const SECONDS: f32 = 20.0;
 
+/// That of the calling thread, or of the whole process.
 #[cfg(unix)]
-fn thread_time() -> Duration {
+pub fn cpu_time(is_whole_process: bool) -> Duration {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    let clock = if is_whole_process { libc::CLOCK_PROCESS_CPUTIME_ID } else { libc::CLOCK_THREAD_CPUTIME_ID };
     // SAFETY: `time` is a valid struct to write to.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    unsafe { libc::clock_gettime(clock, &mut time) };
     Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
 
 /// Windows counts a thread's time in ticks longer than a block, so the wall clock stands in.
 #[cfg(not(unix))]
-fn thread_time() -> Duration {
+pub fn cpu_time(_: bool) -> Duration {
     static START: std::sync::LazyLock<Instant> = std::sync::LazyLock::new(Instant::now);
     START.elapsed()
 }
 
 pub fn run(latency: Latency) -> Result<(), Error> {
-    let mut settings = Settings::default();
-    settings.latency = latency;
-    let separate = |name: &str, examples: &[Channels], input: &Channels| {
-        let preset = lesson(RATE, examples)?.tuned(&mut |_| ControlFlow::Continue(()))?.preset;
-        let (controller, format) = (Controller::new(preset), Format { sample_rate: RATE, channels: input.len() });
-        let mut engine = controller.engine(format, Pace::Live, settings)?;
-        time_calls(name, input, &mut |block| engine.process(block, |chunk| _ = black_box(chunk.remix(0))));
-        Ok::<_, Error>(())
-    };
     println!("| at `{latency}` | mean | 99.9% of calls | over the mean | slowest |\n| --- | --- | --- | --- | --- |");
-    separate("four instruments in stereo", &voices(4, RATE, 10.0, 1), &sounds::mix(&voices(4, RATE, SECONDS, 10)))?;
-    let talkers = [0, 1].map(|who| vec![sounds::talker(RATE, 10.0, 1, who)]);
-    separate("two voices in mono", &talkers, &sounds::mix(&sounds::turns(RATE, SECONDS, 2)))?;
-
-    let heard = [0, 1, 2, 3].map(|who| sounds::close_microphones(&sounds::talker(RATE, SECONDS, 3, who), 4, who));
-    let mut stream = Stream::new(&Layout::new(RATE, &[1; 4])?, latency, Pace::Live)?;
-    let mut debleed = |block: &[&[f32]]| stream.process(block, |chunk| _ = black_box(chunk.remix(0)));
-    time_calls("four close microphones", &sounds::mix(&heard), &mut debleed);
+    let jobs = jobs(SECONDS)?;
+    for job in &jobs {
+        let mut chain = job.chain(latency, Pace::Live)?;
+        time_calls(job.name, &job.input, &mut |block| {
+            chain.process(block, &[], |output| _ = black_box(output.remix(0)))
+        });
+    }
 
     // The same work in every call shows how much of the spread is the machine's.
     let table = vec![1_u32; 100_000];
     let mut control = |_: &[&[f32]]| (0..3).for_each(|_| _ = black_box(black_box(&table).iter().sum::<u32>()));
-    time_calls("control: an even load", &heard[0], &mut control);
+    time_calls("control: an even load", &jobs[0].input, &mut control);
     Ok(())
 }
 
@@ -62,9 +53,9 @@ fn time_calls(name: &str, input: &Channels, process: &mut dyn FnMut(&[&[f32]])) 
         // Each block comes when a sound card would bring it.
         std::thread::sleep((length * index as u32).saturating_sub(started.elapsed()));
         let block: Vec<&[f32]> = input.iter().map(|channel| &channel[index * BLOCK..][..BLOCK]).collect();
-        let start = thread_time();
+        let start = cpu_time(false);
         process(&block);
-        100.0 * (thread_time() - start).div_duration_f32(length)
+        100.0 * (cpu_time(false) - start).div_duration_f32(length)
     };
     let mut shares: Vec<f32> = (0..input[0].len() / BLOCK).map(time).collect();
     shares.sort_by(f32::total_cmp);

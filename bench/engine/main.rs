@@ -1,8 +1,10 @@
 //! Measurements of the engine from inside a process.
 //!
-//! `cargo run --release --example engine -- blocks [LATENCY] | stop | soak HOURS RATE CHANNELS`
+//! `cargo run --release --example engine -- blocks [LATENCY] | silence | stop | soak HOURS RATE CHANNELS`
 
 mod blocks;
+mod jobs;
+mod silence;
 mod soak;
 #[path = "../../tests/engine/sounds.rs"]
 #[expect(dead_code, reason = "the tests use the rest")]
@@ -21,11 +23,12 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["blocks"] => blocks::run(Latency::Balanced)?,
         ["blocks", latency] => blocks::run(latency.parse()?)?,
+        ["silence"] => silence::run()?,
         ["stop"] => stop()?,
         ["soak", hours, rate, channels] => {
             soak::run(hours.parse()?, Format { sample_rate: rate.parse()?, channels: channels.parse()? })?
         }
-        _ => return Err("usage: engine blocks [LATENCY] | stop | soak HOURS RATE CHANNELS".into()),
+        _ => return Err("usage: engine blocks [LATENCY] | silence | stop | soak HOURS RATE CHANNELS".into()),
     }
     Ok(())
 }

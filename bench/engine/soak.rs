@@ -1,16 +1,19 @@
-//! Hours of audio through one engine, while everything that can change does.
+//! Hours of audio through the whole chain, while everything that can change does.
 
 use std::ops::ControlFlow;
 
-use unbraid::{Controller, Engine, Format, Latency, Method, Pace, Preset, Settings};
+use unbraid::chain::{Chain, Debleed, Handle, Setup, Stem};
+use unbraid::{Controller, Format, Latency, Method, Pace, Preset, Settings};
 
 use crate::lesson;
 use crate::sounds::{self, Channels};
 
 const EPISODE_SECONDS: f32 = 30.0;
+const REPORT_MINUTES: u64 = 10;
 
 struct Soak {
-    engine: Engine,
+    chain: Chain,
+    setup: Setup,
     random: fastrand::Rng,
     frames: u64,
     not_finite: u64,
@@ -24,15 +27,21 @@ impl Soak {
             let largest = 1 << self.random.usize(4..13);
             let end = input[0].len().min(done + self.random.usize(..largest));
             if self.random.f32() < 0.05 {
-                self.engine.set_gains(std::array::from_fn(|_| (5.0 * self.random.f32() - 1.0).max(0.0)));
+                let (gains, mut gain) = (&mut self.setup.gains, || (5.0 * self.random.f32() - 1.0).max(0.0));
+                (gains.sources, gains.bleed, gains.noise) = (std::array::from_fn(|_| gain()), gain(), gain());
             }
+            self.chain.set_setup(&self.setup);
             let block: Vec<&[f32]> = input.iter().map(|channel| &channel[done..end]).collect();
-            self.engine.process(&block, |chunk| {
+            self.chain.process(&block, &[], |chunk| {
                 for (channel, stem) in stem.iter_mut().enumerate() {
-                    let outputs = [chunk.remix(channel), chunk.stem(0, channel), chunk.stem(1, channel)];
+                    let outputs = [
+                        chunk.remix(channel),
+                        chunk.stem(Stem::Source(0), channel),
+                        chunk.stem(Stem::Source(1), channel),
+                    ];
                     self.not_finite +=
                         outputs.into_iter().flatten().filter(|sample| !sample.is_finite()).count() as u64;
-                    stem.extend_from_slice(chunk.stem(0, channel));
+                    stem.extend_from_slice(chunk.stem(Stem::Source(0), channel));
                 }
             });
             done = end;
@@ -59,33 +68,38 @@ pub fn run(hours: u64, format: Format) -> Result<(), Box<dyn std::error::Error>>
     let examples = [0, 1].map(|who| heard(&sounds::talker(rate, 10.0, 1, who), who));
     let taught = lesson(rate, &examples)?.tuned(&mut |_| ControlFlow::Continue(()))?.preset;
     let (saved, controller) = (taught.to_bytes(), Controller::new(taught));
-    let engine = controller.engine(format, Pace::Offline, Settings::default())?;
-    let mut soak = Soak { engine, random: fastrand::Rng::with_seed(1), frames: 0, not_finite: 0 };
+    let mut all_on = Setup::default();
+    (all_on.debleed, all_on.denoise, all_on.separate) = (Debleed::Channels, true, true);
+    let chain = Handle::new(Some(controller.clone())).chain(format, 0, Pace::Offline, &all_on)?;
+    let mut soak = Soak { chain, setup: all_on, random: fastrand::Rng::with_seed(1), frames: 0, not_finite: 0 };
     let mixtures: Vec<Channels> = (0..4).map(|seed| sounds::mix(&talk(3 + seed))).collect();
     let probe = [0, 1].map(|who| heard(&sounds::talker(rate, EPISODE_SECONDS, 2, who), who));
     let silence = sounds::scale(&mixtures[0], 0.0);
     let (mut lessons, mut loads, mut changes, mut ratios) = (0, 0, 0, Vec::new());
 
-    let mut measure = |soak: &mut Soak, hour: u64| {
-        soak.engine.set_settings(Settings::default());
-        let (stem, delay, frames) = (soak.play(&sounds::mix(&probe)), soak.engine.latency_frames(), probe[0][0].len());
+    let mut measure = |soak: &mut Soak, minute: u64| {
+        // The other stages take their own part of the talker, so the separator is measured alone.
+        soak.setup = Setup::default();
+        soak.setup.separate = true;
+        let (stem, delay, frames) = (soak.play(&sounds::mix(&probe)), soak.chain.latency_frames(), probe[0][0].len());
         let ratio = sounds::ratio_db(&sounds::cut(&probe[0], 0..frames - delay), &sounds::cut(&stem, delay..frames));
         ratios.push(ratio);
         let memory = resident_mb().map_or("unknown".into(), |size| format!("{size} MB"));
-        println!("| {hour} | {ratio:.1} dB | {memory} |");
+        println!("| {minute} | {ratio:.1} dB | {memory} |");
     };
 
-    println!("| hour | signal-to-error ratio | resident memory |\n| --- | --- | --- |");
+    println!("| minute | signal-to-error ratio | resident memory |\n| --- | --- | --- |");
     measure(&mut soak, 0);
-    for hour in 1..=hours {
-        while soak.frames < (hour * 3600 - 60) * u64::from(rate) {
+    for minute in (1..=hours * 60 / REPORT_MINUTES).map(|report| report * REPORT_MINUTES) {
+        while soak.frames < (minute * 60 - 30) * u64::from(rate) {
+            soak.setup = all_on;
             let mut settings = Settings::default();
             match soak.random.usize(..300) {
                 0 => {
                     let source = soak.random.usize(..2);
-                    soak.engine.set_capture(Some(source));
+                    soak.setup.capture = Some(source);
                     soak.play(&examples[source]);
-                    soak.engine.set_capture(None);
+                    soak.setup.capture = None;
                     lessons += 1;
                 }
                 1..5 => {
@@ -97,17 +111,19 @@ pub fn run(hours: u64, format: Format) -> Result<(), Box<dyn std::error::Error>>
                 5..35 => {
                     settings.latency = Latency::ALL[soak.random.usize(..Latency::ALL.len())];
                     settings.method = [Method::Auto, Method::Nmf][soak.random.usize(..2)];
+                    soak.setup.denoise = soak.random.bool();
+                    soak.setup.debleed = [Debleed::Channels, Debleed::Off][soak.random.usize(..2)];
                     changes += 1;
                 }
                 35..70 => drop(soak.play(&silence)),
                 _ => {}
             }
-            soak.engine.set_settings(settings);
+            soak.setup.settings = settings;
             let (choice, gain) = (soak.random.usize(..mixtures.len()), 0.01_f32.powf(soak.random.f32()));
             soak.play(&sounds::scale(&mixtures[choice], gain));
         }
-        // The same passage ends every hour, with the model and the adaptation as the hour left them.
-        measure(&mut soak, hour);
+        // The same passage ends every stretch, with the model and the adaptation as that left them.
+        measure(&mut soak, minute);
     }
     let hours = soak.frames as f64 / f64::from(rate) / 3600.0;
     println!(
@@ -118,7 +134,7 @@ pub fn run(hours: u64, format: Format) -> Result<(), Box<dyn std::error::Error>>
         return Err("the output was not finite".into());
     }
     match ratios[..] {
-        [first, .., last] if last < first - 1.0 => Err("the last hour separated worse than the start".into()),
+        [first, .., last] if last < first - 1.0 => Err("the end separated worse than the start".into()),
         _ => Ok(()),
     }
 }

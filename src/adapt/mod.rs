@@ -125,17 +125,22 @@ impl Adapter {
     }
 
     /// Analyses every whole hop of the input, and returns the frames that the spatial model can follow, and whether
-    /// all were silent.
+    /// the bases had nothing to follow.
     fn analyse_input(&mut self, prepared: &PreparedModel) -> (Vec<AnalysedFrame>, bool) {
         let rate = self.format.sample_rate;
         let (window, hop) = (WindowSize::Long.samples(rate), (HOP_SECONDS * rate as f32) as usize);
         let (hops, mut fresh, mut is_silent) = ((self.input[0].len() - window) / hop, Vec::new(), true);
         // A position that is being searched for must not teach a voice.
         self.pipeline.presence.trusts_positions = self.is_settled();
+        let has_only_voices = self.spatial.is_none()
+            && prepared.spatial.is_none()
+            && prepared.voices.as_ref().is_some_and(|voices| voices.sources.len() == prepared.source_count());
         for end in (1..=hops).map(|count| window + count * hop) {
             let history: Vec<&[f32]> = self.input.iter().map(|channel| &channel[..end]).collect();
             let input = Input { model: prepared, settings: &Settings::default(), hop, history: &history };
-            if self.spatial.is_some() || self.voices.is_some() {
+            if has_only_voices {
+                self.pipeline.observe_frame(input);
+            } else if self.spatial.is_some() || self.voices.is_some() {
                 self.pipeline.estimate_frame(input);
             } else {
                 self.pipeline.analyse_frame(input, WindowSize::Short);
@@ -143,7 +148,7 @@ impl Adapter {
             if let Some(voices) = &mut self.voices {
                 voices.push(history.iter().map(|channel| &channel[end - hop..]), &self.pipeline.presence.observations);
             }
-            let Some(estimate) = self.pipeline.estimate() else { continue };
+            let Some(estimate) = self.pipeline.estimate().filter(|_| !has_only_voices) else { continue };
             is_silent = false;
             if self.magnitudes.len() == frames_in(FREE_SECONDS) {
                 self.magnitudes.pop_front();

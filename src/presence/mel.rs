@@ -61,6 +61,9 @@ impl MelAnalyser {
         let (length, mut padded) = (self.window.len(), [0.0; MELS + 2]);
         for samples in channels.iter().map(AsRef::as_ref) {
             let samples = &samples[samples.len() - lag - length..];
+            if crate::signal::kernels::is_zero(samples) {
+                continue;
+            }
             let offset = 2.0 * crate::signal::kernels::dot(&self.window, samples);
             for ((slot, sample), weight) in self.fft.time.iter_mut().zip(samples).zip(&self.window) {
                 *slot = (sample - offset) * weight;

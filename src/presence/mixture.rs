@@ -1,6 +1,9 @@
 //! The mixture of Gaussians for all the talk, and the sums from which one voice's model is adapted.
 
+use ndarray::Array2;
+
 use super::envelope::{Cepstrum, WIDTH};
+use crate::signal::matmul::product;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, Simd, dispatch};
 
@@ -120,20 +123,26 @@ impl Mixture {
             table: Rows::zeros(2 * size + 1, COMPONENTS),
         };
         mixture.refresh();
-        (0..ITERATIONS).for_each(|_| mixture.improve(&samples, &overall));
+        let all_terms = samples.iter().flat_map(|sample| terms(&sample.0, size).into_iter().take(2 * size + 1));
+        let all_terms =
+            Array2::from_shape_vec((samples.len(), 2 * size + 1), all_terms.collect()).expect("a row a sample");
+        (0..ITERATIONS).for_each(|_| mixture.improve(&samples, &all_terms, &overall));
         mixture.sums = mixture.sums_of(samples.into_iter());
         mixture
     }
 
-    fn improve(&mut self, samples: &[Sample], overall: &[f32]) {
-        let mut counts = [1e-6; COMPONENTS];
-        let [mut firsts, mut squares] = [(); 2].map(|()| Rows::zeros(COMPONENTS, WIDTH));
-        for (cepstrum, weight) in samples {
-            let shares = self.shares(cepstrum);
-            counts.iter_mut().zip(shares).for_each(|(count, share)| *count += share * weight);
-            add_outer(&mut firsts, &shares, cepstrum, *weight);
-            add_outer(&mut squares, &shares, &cepstrum.map(|value| value * value), *weight);
-        }
+    /// `terms` has a row for each sample.
+    fn improve(&mut self, samples: &[Sample], terms: &Array2<f32>, overall: &[f32]) {
+        let mut shares = Rows::zeros(samples.len(), COMPONENTS);
+        shares.view_mut().assign(&product(terms.view(), self.table.view()));
+        dispatch!(|simd| for (shares, (_, weight)) in shares.flat_mut().chunks_exact_mut(COMPONENTS).zip(samples) {
+            let factor = weight / exponentiate(simd, shares).1;
+            shares.iter_mut().for_each(|share| *share *= factor);
+        });
+        let sums = product(shares.view().t(), terms.view());
+        let counts: Shares = std::array::from_fn(|component| sums[[component, 0]] + 1e-6);
+        let [firsts, squares] = [1, 1 + self.size]
+            .map(|first| Rows::from_fn(COMPONENTS, self.size, |component, index| sums[[component, first + index]]));
         let total: f32 = counts.iter().sum();
         self.weights = counts.map(|count| count / total);
         self.means =

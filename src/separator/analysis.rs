@@ -1,7 +1,8 @@
 //! The first steps: from the latest input to spectra and band magnitudes.
 
 use super::prepared::PreparedModel;
-use crate::signal::rows::{Rows, sum};
+use crate::signal::kernels::is_zero;
+use crate::signal::rows::{Rows, padded, sum};
 use crate::signal::simd::dispatch;
 use crate::signal::transform::{OffsetMeter, Spectra, Transform, WindowSize, band_magnitudes, mean_power};
 use crate::signal::{TINY, bands};
@@ -58,6 +59,8 @@ pub(crate) struct Analysis {
     offsets: [Offset; MAX_CHANNELS],
     /// The frame is analysed on the windows up to this one.
     longest: WindowSize,
+    /// The frames in a row that were digital silence. After the first, the spectra and the bands are zero already.
+    blank_frames: u8,
 }
 
 impl Analysis {
@@ -67,6 +70,7 @@ impl Analysis {
             is_sounding: false,
             offsets: Default::default(),
             longest: WindowSize::Short,
+            blank_frames: 0,
             bands: Bands::new(1, bands::count_at(rate)),
             spectra: WindowSize::ALL.map(|size| Spectra::new(format.channels, size.bins(rate))),
             transforms: WindowSize::ALL.map(|size| Transform::new(size, rate)),
@@ -85,9 +89,11 @@ impl Analysis {
 
     /// Starts on the end of `history`. The long window is used too if it is the `longest`.
     pub(super) fn begin(&mut self, history: &[&[f32]], longest: WindowSize) {
+        let is_blank = |samples: &&[f32]| is_zero(&samples[samples.len() - self.offset_meter.window()..]);
+        self.blank_frames = if history.iter().all(is_blank) { self.blank_frames.saturating_add(1) } else { 0 };
         self.longest = longest;
         for (offset, samples) in self.offsets.iter_mut().zip(history) {
-            offset.follow(self.offset_meter.measure(samples));
+            offset.follow(if self.blank_frames > 0 { 0.0 } else { self.offset_meter.measure(samples) });
         }
     }
 
@@ -97,6 +103,9 @@ impl Analysis {
 
     /// Transforms one channel on one window.
     pub(super) fn transform(&mut self, model: &PreparedModel, latency: Latency, history: &[&[f32]], index: usize) {
+        if self.blank_frames > 1 {
+            return;
+        }
         let (channel, size) = (index % history.len(), WindowSize::ALL[index / history.len()]);
         let (transform, spectra) = (&mut self.transforms[size as usize], &mut self.spectra[size as usize].rows);
         let offset = self.offsets[channel].on(size);
@@ -104,6 +113,9 @@ impl Analysis {
     }
 
     pub(super) fn measure_bands(&mut self, model: &PreparedModel) {
+        if self.blank_frames > 1 && self.bands.magnitudes.width() == padded(model.bands()) {
+            return;
+        }
         for spectra in &mut self.spectra[..=self.longest as usize] {
             mean_power(&spectra.rows, 0, spectra.rows.count() / 2, &mut spectra.power[0]);
         }

@@ -84,6 +84,11 @@ impl Pipeline {
         self.find_presence(input);
     }
 
+    /// Finds only a frame's presence, which needs no bases where every source is a voice and none has a position.
+    pub(crate) fn observe_frame(&mut self, Input { model, hop, history, .. }: Input) {
+        self.presence.run(model, history, hop, &self.analysis, None);
+    }
+
     /// Takes a frame at once as far as its band magnitudes.
     pub(crate) fn analyse_frame(&mut self, input: Input, longest: WindowSize) {
         self.begin(input, longest);

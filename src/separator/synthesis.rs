@@ -3,7 +3,7 @@
 use super::filter::Filter;
 use super::prepared::PreparedModel;
 use crate::hops::overlap_add::OverlapAdd;
-use crate::signal::kernels::add_scaled;
+use crate::signal::kernels::{add_scaled, is_zero};
 use crate::signal::rows::Rows;
 use crate::signal::transform::{Transform, WindowSize};
 use crate::{Format, Latency, MAX_SOURCES, Settings, Synthesis};
@@ -40,6 +40,9 @@ impl Synthesiser {
     ) {
         let (channel, source) = (index / model.source_count(), index % model.source_count());
         let (samples, product) = (history[channel], &model.windows(WindowSize::Short, settings.latency).product);
+        if filter.is_none() && is_zero(&samples[samples.len() - product.len()..]) {
+            return;
+        }
         let [stem, left_over] = self.frames.several_mut(0).map(|frame| &mut frame[..product.len()]);
         if source == 0 {
             let windowed = samples[samples.len() - product.len()..].iter().zip(product);

@@ -62,3 +62,8 @@ pub(crate) fn peak(samples: &[f32]) -> f32 {
     });
     f32::from_bits(peak)
 }
+
+/// Whether it is digital silence. Any sound ends the search at once, as a rule.
+pub(crate) fn is_zero(samples: &[f32]) -> bool {
+    samples.rchunks(256).all(|part| part.iter().fold(0, |bits, sample| bits | sample.to_bits() << 1) == 0)
+}

@@ -221,6 +221,10 @@ impl OffsetMeter {
         Self((0..length).map(|sample| 2.0 * hann(sample) / length as f32).collect())
     }
 
+    pub(crate) fn window(&self) -> usize {
+        self.0.len()
+    }
+
     /// `samples` must span the long window.
     pub(crate) fn measure(&self, samples: &[f32]) -> f32 {
         dot(&self.0, &samples[samples.len() - self.0.len()..])

@@ -156,15 +156,15 @@ impl Cleaner {
     }
 
     fn begin(&mut self, frame: Frame, track: &mut Track) {
-        for (offset, samples) in self.offsets.iter_mut().zip(frame.history) {
-            *offset = self.offset_meter.measure(samples);
-        }
         let is_silent = |samples: &&[f32]| {
             let length = self.windows(frame.is_live).analysis.len();
             peak(&samples[samples.len() - frame.lag - length..]) < SILENCE
         };
         (self.is_sounding, self.turn) = (!frame.history.iter().all(is_silent), None);
         if self.is_sounding {
+            for (offset, samples) in self.offsets.iter_mut().zip(frame.history) {
+                *offset = self.offset_meter.measure(samples);
+            }
             self.analyse(frame, false);
             let hops_a_turn = 4 / LIVE_TURNS;
             self.turn = match frame.is_live {

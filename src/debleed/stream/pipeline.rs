@@ -13,7 +13,7 @@ use crate::hops::delay::Delay;
 use crate::hops::framing::Framing;
 use crate::hops::overlap_add::OverlapAdd;
 use crate::hops::steps::Steps;
-use crate::signal::kernels::{add_scaled, peak};
+use crate::signal::kernels::{add_scaled, is_zero};
 use crate::signal::rows::Rows;
 use crate::signal::transform::{Transform, WindowSize, Windows};
 use crate::{Format, Latency};
@@ -133,7 +133,7 @@ impl Pipeline {
         for channel in 0..self.format.channels {
             let samples = &self.framing.input(channel, 0)[..hop];
             self.past.write(channel, samples);
-            if peak(samples) > 0.0 {
+            if !is_zero(samples) {
                 self.silent_samples = 0;
             }
         }
