@@ -25,7 +25,7 @@ Interface = tuple[str, dict[str, int]]
 FACTORY: Interface = ("4555A2ABC1234E579B12291036878931", {"createInstance": 6, "setHostContext": 9})
 COMPONENT: Interface = (
     "E831FF31F2D54301928EBBEE25697802",
-    {"initialize": 3, "terminate": 4, "getBusCount": 7, "getBusInfo": 8, "setActive": 11},
+    {"initialize": 3, "terminate": 4, "getBusCount": 7, "getBusInfo": 8, "activateBus": 10, "setActive": 11},
 )
 PROCESSOR: Interface = (
     "42043F99B7DA453CA569E79D9AAEC33D",
@@ -167,10 +167,10 @@ class BareHost:
                 Theirs(handler, EVENT_HANDLER).call("onFDIsSet", descriptor)
 
     def bus_flags(self, direction: int) -> list[int]:
-        buses = [BusInfo() for _ in range(self.component.call("getBusCount", AUDIO, direction))]
-        for index, bus in enumerate(buses):
+        infos = [BusInfo() for _ in range(self.component.call("getBusCount", AUDIO, direction))]
+        for index, bus in enumerate(infos):
             assert self.component.call("getBusInfo", AUDIO, direction, index, byref(bus)) == OK
-        return [bus.flags for bus in buses]
+        return [bus.flags for bus in infos]
 
     def set(self, name: str, normalised: float) -> None:
         self.controller.call("setParamNormalized", PARAMETER_IDS[name], c_double(normalised))
@@ -179,31 +179,50 @@ class BareHost:
         """Plays one stereo block on an audio thread, and returns the output's silence flags."""
         return self.play([np.array(audio, dtype=np.float32, order="C")], REAL_TIME)
 
-    def bounce(self, audio: np.ndarray) -> np.ndarray:
-        """As Ardour exports: the blocks are marked as offline, and the plugin is not activated again."""
+    def activate_all_buses(self) -> None:
+        """As a host does when it opens a project that uses the sidechain and the stems."""
+        self.component.call("setActive", 0)
+        for direction in [INPUT, OUTPUT]:
+            for index in range(self.component.call("getBusCount", AUDIO, direction)):
+                assert self.component.call("activateBus", AUDIO, direction, index, 1) == OK
+        assert self.component.call("setActive", 1) == OK
+
+    def bounce(self, audio: np.ndarray, sidechain: np.ndarray | None = None) -> np.ndarray:
+        """As Ardour exports: the blocks are marked as offline, and the plugin is not activated again.
+
+        With a sidechain, the six stems follow the output in the result.
+        """
+        if sidechain is not None:
+            audio = np.vstack([audio, np.full((12, audio.shape[1]), np.nan), sidechain])
         parts = np.split(audio, range(BLOCK, audio.shape[1], BLOCK), axis=1)
         blocks = [np.array(part, dtype=np.float32, order="C") for part in parts]
         self.play(blocks, OFFLINE)
-        return np.hstack(blocks)
+        return np.hstack(blocks)[:14]
 
     def play(self, blocks: list[np.ndarray], mode: int) -> int:
+        """Each block has the main bus, which is processed in place. The stems and the sidechain may follow it."""
         calls: list[tuple[str, object]] = [("setProcessing", 1)]
         for samples in blocks:
-            buffers = (c_void_p * 2)(*[channel.ctypes.data for channel in samples])
-            inputs, outputs = Bus(2, 0, buffers), Bus(2, 0b11, buffers)
-            block = Block(mode, 0, samples.shape[1], 1, 1, ctypes.pointer(inputs), ctypes.pointer(outputs))
+            rows = [channel.ctypes.data for channel in samples]
+            pairs = [(c_void_p * 2)(*rows[first : first + 2]) for first in range(0, len(rows), 2)]
+            inputs, outputs = buses([pairs[0], *pairs[7:]], 0), buses(pairs[:7], 0b11)
+            block = Block(mode, 0, samples.shape[1], len(inputs), len(outputs), inputs, outputs)
             calls.append(("process", byref(block)))
         calls.append(("setProcessing", 0))
         thread = threading.Thread(target=lambda: [self.processor.call(*call) for call in calls])
         thread.start()
         thread.join()
         self.run_loop_once()
-        return outputs.silence_flags
+        return outputs[0].silence_flags
 
     def create_view(self) -> Theirs:
         view = Theirs(self.controller.call("createView", b"editor", returns=c_void_p), VIEW)
         view.call("setFrame", self.frame.address)
         return view
+
+
+def buses(pairs: list[Any], silence_flags: int) -> ctypes.Array[Bus]:
+    return (Bus * len(pairs))(*[Bus(2, silence_flags, pair) for pair in pairs])
 
 
 def size_of(rect: int) -> tuple[int, int]:

@@ -1,11 +1,11 @@
-"""DawDreamer routes the sidechain and the stems, and does not compensate for latency."""
+"""DawDreamer opens the buses that are active by default, and does not compensate for latency."""
 
 from pathlib import Path
 
 import dawdreamer
 import numpy as np
 import pytest
-from signals import RATE, error_db, high, low, mixture
+from signals import RATE, error_db, low, mixture
 
 
 class Track:
@@ -17,9 +17,8 @@ class Track:
     def index(self, name: str) -> int:
         return next(found["index"] for found in self.plugin.get_parameters_description() if found["name"] == name)
 
-    def play(self, audio: np.ndarray, sidechain: np.ndarray | None = None) -> np.ndarray:
-        inputs = np.vstack([audio, np.zeros_like(audio) if sidechain is None else sidechain])
-        player = self.engine.make_playback_processor("player", inputs[: self.plugin.get_num_input_channels()])
+    def play(self, audio: np.ndarray) -> np.ndarray:
+        player = self.engine.make_playback_processor("player", audio)
         self.engine.load_graph([(player, []), (self.plugin, ["player"])])
         return self.replay(audio.shape[1] / self.rate)
 
@@ -29,28 +28,23 @@ class Track:
 
 
 @pytest.mark.parametrize(("rate", "block"), [(44_100, 61), (48_000, 511), (96_000, 1031)])
-@pytest.mark.parametrize("disable_buses", [False, True])
-def test_unity_nulls(bundle: str, rate: int, block: int, disable_buses: bool) -> None:
+def test_only_the_main_output_opens_and_unity_nulls(bundle: str, rate: int, block: int) -> None:
     track, audio = Track(bundle, rate, block), mixture(0.5, rate)
-    if disable_buses:
-        track.plugin.disable_nonmain_buses()
     output = track.play(audio)
-    assert output[2:].any() != disable_buses
-    assert error_db(output[:2], audio, track.plugin.get_latency_samples()) < -100
+    assert (track.plugin.get_num_input_channels(), len(output)) == (2, 2)
+    assert error_db(output, audio, track.plugin.get_latency_samples()) < -100
 
 
-def test_the_sidechain_teaches_and_the_stems_follow_the_state(bundle: str, tmp_path: Path) -> None:
+def test_automation_teaches_and_the_output_follows_the_state(bundle: str, tmp_path: Path) -> None:
     track = Track(bundle)
-    track.plugin.set_parameter(track.index("Learn from"), 1)
     # A bounce waits for each lesson's tuning, so there is only one: the other source takes the rest.
     track.plugin.set_automation(track.index("Learn"), np.repeat([1 / 6, 0], np.array([3, 1]) * RATE))
-    track.play(high(4), low(4))
+    track.play(low(4))
     track.plugin.set_parameter(track.index("Learn"), 0)
+    track.plugin.set_parameter(track.index("Mute 2"), 1)
 
-    output, latency = track.play(mixture(2)), track.plugin.get_latency_samples()
-    assert error_db(output[2:4], low(2), latency) < -12
-    assert error_db(output[4:6], high(2), latency) < -12
-    assert not output[6:].any()
+    output = track.play(mixture(2))
+    assert error_db(output, low(2), track.plugin.get_latency_samples()) < -12
 
     track.plugin.save_state(str(tmp_path / "state"))
     other = Track(bundle, block=100)

@@ -10,7 +10,6 @@ import pytest
 import soundfile
 from bare_host import BareHost
 from signals import RATE, error_db
-from test_dawdreamer import Track
 
 
 def microphones(count: int) -> np.ndarray:
@@ -28,11 +27,14 @@ def streamed(binary: str, folder: Path, tracks: list[np.ndarray]) -> np.ndarray:
     return np.vstack([soundfile.read(folder / "clean" / name)[0].T for name in names])
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the bare host is Linux's")
 def test_a_bounce_with_a_sidechain_matches_the_command_line(bundle: str, binary: str, tmp_path: Path) -> None:
-    audio, track = microphones(3)[[0, 0, 1, 2]], Track(bundle)
-    track.plugin.set_parameter(track.index("Debleed"), 0.5)
-    track.plugin.set_parameter(track.index("Gain 2"), 0)
-    bounce, latency = track.play(audio[:2], audio[2:])[:2], track.plugin.get_latency_samples()
+    audio, host = microphones(3)[[0, 0, 1, 2]], BareHost(bundle)
+    host.set("Debleed", 0.5)
+    host.set("Gain 2", 0)
+    host.activate_all_buses()
+    bounce, latency = host.bounce(audio[:2], audio[2:])[:2], host.processor.call("getLatencySamples")
+    host.close()
     assert error_db(bounce, audio[:2], latency) > -15
     assert error_db(bounce, streamed(binary, tmp_path, [audio[:2], *audio[2:]])[:2], latency) < -120
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pytest
 from bare_host import BLOCK, DEFAULT_ACTIVE, INPUT, LATENCY_CHANGED, OUTPUT, BareHost
-from signals import low
+from signals import error_db, high, low, mixture
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the run loop is Linux's")
 
@@ -48,6 +48,21 @@ def test_a_lesson_with_the_editor_closed_marks_the_project(host: BareHost) -> No
 def test_only_the_main_buses_are_active_by_default(host: BareHost) -> None:
     assert host.bus_flags(INPUT) == [DEFAULT_ACTIVE, 0]
     assert host.bus_flags(OUTPUT) == [DEFAULT_ACTIVE, 0, 0, 0, 0, 0, 0]
+
+
+def test_once_they_are_active_the_sidechain_teaches_and_the_stems_play(host: BareHost) -> None:
+    host.activate_all_buses()
+    host.set("Learn from", 1)
+    host.set("Learn", 1 / 6)
+    host.bounce(high(3), low(3))
+    host.set("Learn", 0)
+    host.bounce(high(1), low(1))
+
+    output, latency = host.bounce(mixture(2), 0 * mixture(2)), host.processor.call("getLatencySamples")
+    assert error_db(output[:2], mixture(2), latency) < -100
+    assert error_db(output[2:4], low(2), latency) < -12
+    assert error_db(output[4:6], high(2), latency) < -12
+    assert not output[6:].any()
 
 
 def test_the_tail_is_known_before_the_first_block(host: BareHost) -> None:
