@@ -100,9 +100,9 @@ thread_local!(static FORCED: std::cell::Cell<Option<pulp::Arch>> = const { std::
 /// Runs `test` on this thread once for each instruction set that the processor has.
 #[cfg(test)]
 pub(crate) fn on_each_instruction_set(mut test: impl FnMut()) {
-    let mut sets = vec![pulp::Arch::Scalar, pulp::Arch::new()];
+    let sets = [pulp::Arch::Scalar, pulp::Arch::new()];
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-    sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    let sets = sets.into_iter().chain(pulp::x86::V3::try_new().map(pulp::Arch::V3));
     for set in sets {
         FORCED.set(Some(set));
         test();
