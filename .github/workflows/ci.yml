@@ -27,9 +27,9 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        steps: [lint, windows installer compare, arm]
+        steps: [lint, windows installer, arm compare]
     runs-on: ubuntu-24.04
-    timeout-minutes: 240
+    timeout-minutes: 150
     steps:
       - uses: actions/checkout@v4
       - name: Install Rust
@@ -76,6 +76,9 @@ jobs:
         run: |
           cargo xtask bundle
           cargo xtask cargo test --release --locked --workspace --exclude xtask --tests
+      - name: Run the engine's tests on a real ARM processor
+        if: matrix.name == 'linux-aarch64'
+        run: cargo xtask cargo test --release --locked --workspace --exclude xtask --lib --test engine --test debleed
       - name: Import the Developer ID certificates
         if: env.SIGNS == 'true'
         env:

@@ -1,5 +1,5 @@
-; The Windows installer. `cargo xtask dist` defines VERSION, ICON, OUTPUT, TREE (the archive's folder), VST3_MODULE and
-; REMOVALS (a script that deletes each of the program's files by name, so that the user's own files stay).
+; The Windows installer. `cargo xtask dist` defines VERSION, COMPRESSOR, ICON, OUTPUT, TREE (the archive's folder),
+; VST3_MODULE and REMOVALS (a script that deletes each of the program's files by name, so that the user's own files stay).
 
 ; Wine runs a 32-bit installer only if its 32-bit half is installed. NSIS for Windows makes no other kind.
 !if /FileExists "${NSISDIR}/Stubs/lzma_solid-amd64-unicode"
@@ -7,7 +7,7 @@
 !else
   Unicode true
 !endif
-SetCompressor /SOLID lzma
+SetCompressor /SOLID ${COMPRESSOR}
 
 !include LogicLib.nsh
 !include MUI2.nsh

@@ -5,6 +5,7 @@ use std::process::Command;
 
 use anyhow::Result;
 
+use crate::nsis::Compression;
 use crate::target::{System, Target};
 use crate::workspace::{self, VERSION, Workspace};
 use crate::{bundle, deb, files, glibc, licences, macos, nsis};
@@ -22,7 +23,12 @@ const DOCUMENTS: [&str; 9] = [
     "training/README.md",
 ];
 
-pub fn run(workspace: &Workspace, target: &Target, newest_glibc: Option<glibc::Version>) -> Result<()> {
+pub fn run(
+    workspace: &Workspace,
+    target: &Target,
+    newest_glibc: Option<glibc::Version>,
+    compression: Compression,
+) -> Result<()> {
     let (dist, tree) = (target.folder(workspace).join("dist"), named(workspace, target, ""));
     files::remove(&dist)?;
     fill(workspace, target, &tree)?;
@@ -34,7 +40,7 @@ pub fn run(workspace: &Workspace, target: &Target, newest_glibc: Option<glibc::V
         System::Linux if target.runs_here() => deb::build(workspace, &tree, &dist)?,
         System::Linux => println!("Skipped the .deb: its dependencies can be found only on its own processor"),
         System::Mac => macos::package(workspace, &tree, &named(workspace, target, ".pkg"))?,
-        System::Windows => nsis::build(workspace, target, &tree, &windows_installer(workspace, target))?,
+        System::Windows => nsis::build(workspace, target, &tree, &windows_installer(workspace, target), compression)?,
     }
     files::remove(&tree)
 }

@@ -35,7 +35,7 @@ Usage: cargo xtask COMMAND
     lint                clippy for Windows and for Apple silicon
     windows             the tests, under Wine
     installer           install, load the plugins and uninstall, under Wine
-    arm                 the engine's tests, under qemu
+    arm                 the kernels' tests under qemu, or the engine's tests that TEST ARGS name
     compare             the output on Windows and on ARM against this machine's
 
 Options:
@@ -71,7 +71,7 @@ fn package(command: &str, options: &Options) -> Result<()> {
         target.build(&workspace, if command == "dist" { &["--lib", "--bins"] } else { &["--lib"] })?;
     }
     match command {
-        "dist" => dist::run(&workspace, target, options.newest_glibc),
+        "dist" => dist::run(&workspace, target, options.newest_glibc, nsis::Compression::Best),
         "install" => install::run(&bundle::plugins(&workspace, target)?),
         _ => bundle::plugins(&workspace, target).map(drop),
     }

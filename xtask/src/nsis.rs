@@ -9,13 +9,27 @@ use crate::files;
 use crate::target::Target;
 use crate::workspace::{VERSION, Workspace, is_on_path, run};
 
-pub fn build(workspace: &Workspace, target: &Target, tree: &Path, installer: &Path) -> Result<()> {
+#[derive(Clone, Copy, PartialEq)]
+pub enum Compression {
+    /// Half the size, after minutes of work.
+    Best,
+    Quick,
+}
+
+pub fn build(
+    workspace: &Workspace,
+    target: &Target,
+    tree: &Path,
+    installer: &Path,
+    compression: Compression,
+) -> Result<()> {
     ensure!(is_on_path("makensis"), "the installer needs NSIS, and its makensis is not on the PATH");
     let (packaging, script) = (workspace.root.join("packaging"), tree.with_file_name("removals.nsh"));
     files::write(&script, removals(tree)?)?;
     let mut makensis = Command::new("makensis");
     makensis.args(["-V2", "-WX", "-INPUTCHARSET", "UTF8"]).arg(format!("-DVERSION={VERSION}"));
     makensis.arg(format!("-DVST3_MODULE={}", target.vst3_module().replace('/', r"\")));
+    makensis.arg(if compression == Compression::Best { "-DCOMPRESSOR=lzma" } else { "-DCOMPRESSOR=zlib" });
     let icon = packaging.join("unbraid.ico");
     for (name, path) in [("TREE", tree), ("OUTPUT", installer), ("REMOVALS", &script), ("ICON", &icon)] {
         makensis.arg(format!("-D{name}={}", path.display()));

@@ -12,6 +12,20 @@ pub const TRIPLE: &str = "aarch64-unknown-linux-gnu";
 /// These take minutes to optimise, and here they only hand a WAV file to the engine.
 const UNOPTIMISED: [&str; 6] = [APP, "unbraid-files", "clap_builder", "flac-codec", "opus-pure", "ttf-parser"];
 
+/// The tests of the kernels and the networks. qemu emulates floats so slowly that all the engine's tests would take hours.
+const QUICK_TESTS: [&str; 10] = [
+    "signal::",
+    "spatial::",
+    "learn::gradient::",
+    "tile::",
+    "planes::",
+    "separator::memory::",
+    "separator::variances::",
+    "plain_formulas",
+    "trainer_froze",
+    "trained_on",
+];
+
 /// Without its features, the command line needs no sound library for ARM.
 fn cargo(workspace: &Workspace, command: &str) -> Result<Command> {
     let target = Target::of(TRIPLE)?;
@@ -29,5 +43,5 @@ pub fn build(workspace: &Workspace) -> Result<()> {
 
 pub fn test(workspace: &Workspace, arguments: &[&str]) -> Result<()> {
     let tests = ["--no-fail-fast", "--lib", "--test", "engine", "--test", "debleed", "--"];
-    run(cargo(workspace, "test")?.args(tests).args(arguments))
+    run(cargo(workspace, "test")?.args(tests).args(if arguments.is_empty() { &QUICK_TESTS } else { arguments }))
 }

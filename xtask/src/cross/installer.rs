@@ -7,6 +7,7 @@ use std::process::Stdio;
 use anyhow::{Context, Result, ensure};
 
 use super::windows::cargo_test;
+use crate::nsis::Compression;
 use crate::target::Target;
 use crate::wine::{self, Prefix};
 use crate::workspace::{VERSION, Workspace, output, run};
@@ -18,7 +19,7 @@ pub fn test() -> Result<()> {
     let target = Target::of(wine::TRIPLE)?;
     let workspace = &Workspace::open(&target.triples)?;
     target.build(workspace, &["--lib", "--bins"])?;
-    dist::run(workspace, &target, None)?;
+    dist::run(workspace, &target, None, Compression::Quick)?;
     let (prefix, setup) = (Prefix::prepare(workspace)?, dist::windows_installer(workspace, &target));
     let (drive, folder) = (prefix.drive(), prefix.drive().join("Program Files/Unbraid"));
     let silently = |program: &Path| run(prefix.command("wine").arg(program).arg("/S")).and_then(|()| prefix.wait());
