@@ -1,4 +1,4 @@
-//! The fields that the plugin saves beside its parameters; see docs/plugin-state.md.
+//! The fields that the plugin saves beside its parameters; see docs/reference/plugin-state.md.
 //!
 //! This file uses nothing else from the plugin, so that the fuzz target can include it alone.
 

@@ -45,14 +45,6 @@ impl Frame {
         Self { input: spectra(layout), own: spectra(layout), weights: track_rows(layout) }
     }
 
-    /// The input less its own sources.
-    pub(super) fn bleed(&self, bleed: &mut Rows) {
-        let (input, own, bleed) = (self.input.flat(), self.own.flat(), bleed.flat_mut());
-        dispatch!(|simd| for at in simd.steps(bleed.len()) {
-            (simd.load(input, at) - simd.load(own, at)).store(bleed, at);
-        });
-    }
-
     /// Becomes like `other`, without allocating.
     pub(super) fn copy_from(&mut self, other: &Self) {
         self.input.flat_mut().copy_from_slice(other.input.flat());

@@ -9,7 +9,7 @@ use self::residual::Residual;
 use self::room_tone::RoomTone;
 use super::findings::Tally;
 use super::frame::{
-    BANDS, ComplexLanes, Frame, SILENCE, TILE, band_of, power, smooth, sum_bands, sum_tiles, tiles, track_rows,
+    BANDS, ComplexLanes, Frame, SILENCE, TILE, band_of, power, smooth, spectra, sum_bands, sum_tiles, tiles, track_rows,
 };
 use super::presence::{Activity, Detector, Evidence, Levels};
 use super::survey::Crosstalk;
@@ -63,6 +63,9 @@ pub(super) struct Mask {
     sources: Rows,
     /// For each track and tile, the power of the cancelled track.
     levels: Rows,
+    /// The spectra of the last frame's bleed. Unlike the frame's own sources, they spare the room tone: what is left
+    /// under it may be another track's source, which the canceller must not learn from.
+    pub(super) bleed: Rows,
     frames_heard: f32,
     /// Those of the last frame.
     pub(super) tallies: [Tally; MAX_MICROPHONES],
@@ -100,6 +103,7 @@ impl Mask {
             mean_power: track_rows(layout),
             sources: track_rows(layout),
             levels: Rows::zeros(layout.tracks().len(), tiles(layout)),
+            bleed: spectra(layout),
             frames_heard: 0.0,
             tallies: Default::default(),
         }
@@ -225,7 +229,8 @@ impl Mask {
         let factors = oversubtraction(presence, [OVERSUBTRACTION, WHILE_ABSENT, WHILE_SPARSE]);
         let (step, channels) = (1.0 / self.frames_heard, &self.layout.tracks()[track]);
         let is_on = self.input_power[track].iter().any(|&power| power > 0.0);
-        let mut room_tone = self.room_tone.follower(track, if is_on { self.hop_seconds } else { 0.0 });
+        let loud = presence.iter().fold(1.0, |least: f32, band| least.min(band.loud));
+        let mut room_tone = self.room_tone.follower(track, if is_on { self.hop_seconds } else { 0.0 }, loud);
         dispatch!(|simd| {
             let [mut removed, mut left] = [simd.splat(0.0); 2];
             for bin in simd.steps(self.power.width()) {
@@ -240,9 +245,12 @@ impl Mask {
                 );
                 left += gain * gain * bleed.min(power);
                 for channel in channels.clone() {
-                    let own = ComplexLanes::from_spectrum(simd, cancelled, channel, bin).scaled(kept);
-                    own.store_in_spectrum(&mut frame.own, channel, bin);
-                    removed += ComplexLanes::from_spectrum(simd, &frame.input, channel, bin).minus(own).power();
+                    let cancelled = ComplexLanes::from_spectrum(simd, cancelled, channel, bin);
+                    cancelled.scaled(gain).store_in_spectrum(&mut frame.own, channel, bin);
+                    let bleed =
+                        ComplexLanes::from_spectrum(simd, &frame.input, channel, bin).minus(cancelled.scaled(kept));
+                    bleed.store_in_spectrum(&mut self.bleed, channel, bin);
+                    removed += bleed.power();
                 }
 
                 let mean = simd.load(&self.mean_power[track], bin);

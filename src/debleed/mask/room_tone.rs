@@ -13,17 +13,20 @@ const FALL: f32 = 19.0 * RISE;
 /// At first both are this many times faster, and they slow down over as many seconds.
 const FIRST_HASTE: f32 = 8.0;
 
+/// Time counts this much less while the track's own source is loud, since that may not pause for seconds.
+const LOUD_DISCOUNT: f32 = 0.95;
+
 /// While the window is still filling, the estimate is this share of the bin's power.
 const FILLING_SECONDS: f32 = 0.15;
-const FIRST_SHARE: f32 = 0.01;
+const FIRST_SHARE: f32 = 0.003;
 
 /// What is left over the estimate, which lies well below the noise's mean.
-const OVER_ESTIMATE: f32 = 4.5;
+const OVER_ESTIMATE: f32 = 4.0;
 
 pub(super) struct RoomTone {
     estimates: Rows,
-    /// How long each track has had any sound.
-    seconds: [f32; MAX_MICROPHONES],
+    /// How long each track has had any sound, and how much of that counts.
+    seconds: [[f32; 2]; MAX_MICROPHONES],
 }
 
 /// Follows one frame of one track.
@@ -44,10 +47,10 @@ impl RoomTone {
     }
 
     /// `hop_seconds` is zero while the track is switched off, which says nothing of its noise.
-    pub(super) fn follower(&mut self, track: usize, hop_seconds: f32) -> Follower<'_> {
-        let seconds = &mut self.seconds[track];
-        *seconds = (*seconds + hop_seconds).min(FIRST_HASTE);
-        let step = hop_seconds * (FIRST_HASTE / (1.0 + *seconds)).max(1.0);
+    pub(super) fn follower(&mut self, track: usize, hop_seconds: f32, loud: f32) -> Follower<'_> {
+        let ([seconds, counted], step) = (&mut self.seconds[track], hop_seconds * (1.0 - LOUD_DISCOUNT * loud));
+        (*seconds, *counted) = ((*seconds + hop_seconds).min(FILLING_SECONDS), (*counted + step).min(FIRST_HASTE));
+        let step = step * (FIRST_HASTE / (1.0 + *counted)).max(1.0);
         let least = if *seconds < FILLING_SECONDS { FIRST_SHARE } else { 0.0 };
         Follower { estimates: &mut self.estimates[track], factors: [(RISE * step).exp(), (-FALL * step).exp(), least] }
     }

@@ -11,6 +11,7 @@ use crate::debleed::mask::Mask;
 use crate::debleed::presence::Evidence;
 use crate::debleed::survey::Crosstalk;
 use crate::debleed::{Finding, Layout, MAX_MICROPHONES};
+use crate::signal::kernels::add_scaled;
 use crate::signal::rows::Rows;
 use crate::signal::simd::without_denormals;
 use crate::signal::stft::Stft;
@@ -146,6 +147,10 @@ impl Sections {
             let around = evidence.get(time + 1).map_or(past, |ahead| beside(&past, ahead));
             let tallies = self.mask.apply(&self.crosstalk, &around, &cancelled, &mut self.frames[time]);
             totals.iter_mut().zip(tallies).for_each(|(total, tally)| total.add(tally, 1.0));
+            // With every source known, the room tone can do the fit no harm, and it keeps more of a sustained sound.
+            let Frame { input, own, .. } = &mut self.frames[time];
+            own.copy_from(input);
+            add_scaled(own.flat_mut(), self.mask.bleed.flat(), -1.0);
         }
         totals
     }

@@ -63,7 +63,6 @@ pub(super) struct Pipeline {
     echoes: Rows,
     without_echoes: Rows,
     cancelled: Rows,
-    bleed: Rows,
     evidence: [Evidence; MAX_MICROPHONES],
     tallies: [Tally; MAX_MICROPHONES],
     synthesised: Vec<f32>,
@@ -92,7 +91,6 @@ impl Pipeline {
             echoes: spectra(layout),
             without_echoes: spectra(layout),
             cancelled: spectra(layout),
-            bleed: spectra(layout),
             evidence: Default::default(),
             tallies: Default::default(),
             synthesised: vec![0.0; Latency::Studio.frames(rate)],
@@ -166,7 +164,7 @@ impl Pipeline {
         steps.repeat(self.mask.step_count(), |Self { mask, cancelled, frame, evidence, .. }, link, step| {
             mask.step(link.model().0, evidence, cancelled, frame, step);
         });
-        steps.push(Self::find_bleed);
+        steps.push(Self::tally);
         steps.repeat(self.format.channels, Self::synthesise);
     }
 
@@ -204,10 +202,9 @@ impl Pipeline {
         }
     }
 
-    fn find_bleed(&mut self, _: &mut Link, _: usize) {
+    fn tally(&mut self, _: &mut Link, _: usize) {
         let kept = 1.0 - f64::from(self.hop_seconds()) / TALLY_SECONDS;
         self.tallies.iter_mut().zip(self.mask.tallies).for_each(|(total, tally)| total.add(tally, kept));
-        self.frame.bleed(&mut self.bleed);
     }
 
     fn synthesise(&mut self, link: &mut Link, channel: usize) {
@@ -217,7 +214,7 @@ impl Pipeline {
         }
         let windows = &self.windows[self.latency as usize];
         let samples = &mut self.synthesised[..windows.product.len()];
-        self.transform.synthesise(windows, &self.bleed, channel, samples);
+        self.transform.synthesise(windows, &self.mask.bleed, channel, samples);
         samples.iter_mut().for_each(|sample| *sample = sanitised(*sample));
         self.overlap.add(0, channel, samples);
     }

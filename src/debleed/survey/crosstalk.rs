@@ -17,6 +17,9 @@ const CAUTION_DB: f32 = 2.0;
 /// A track whose level moves by less than this is sustained, and wholly so at 4 dB less.
 const SUSTAINED_RANGE_DB: f32 = 12.0;
 
+/// One sentence can be as even as that, so it counts in full only after this many blocks.
+const SUSTAINED_BLOCKS: usize = 56;
+
 /// A track with a smaller share of another's source does not hear it, and is left as it is.
 const LEAST_BLEED: f32 = 1e-6;
 
@@ -90,7 +93,8 @@ impl Crosstalk {
                 crosstalk.pairs[track * tracks + other] = pair.unwrap_or_default();
             }
             let sustained = ((SUSTAINED_RANGE_DB - cells[track].range_db(0.15..0.95)) / 4.0).clamp(0.0, 1.0);
-            crosstalk.sustained[track] = if leaks.has_source[track] { sustained } else { 0.0 };
+            let heard = (cells[track].power.len() as f32 / (BANDS * SUSTAINED_BLOCKS) as f32).min(1.0);
+            crosstalk.sustained[track] = if leaks.has_source[track] { sustained * heard } else { 0.0 };
             crosstalk.roles[track] = match relations.iter().position(|&relation| relation == Relation::SameSource) {
                 _ if cells[track].mean_power() <= SILENCE => Role::Silent,
                 _ if !leaks.has_source[track] && crosstalk.has_bleed(track) => Role::Distant,

@@ -149,7 +149,7 @@ impl Levels {
             let kept = blocks.iter().zip(&strays.is_spoiled).filter(|(_, is_spoiled)| !**is_spoiled);
             let mut blocks: Vec<Powers> = kept.map(|(block, _)| *block).collect();
             // A mute says nothing of a track's bleed. The silence of a gate or a call shows that it has none.
-            if !strays.hears_others(track) && !is_later(track) && !is_only_muted(&blocks) {
+            if !strays.hears_others(track) && !is_later(track) && !is_only_muted(&blocks, self.scope) {
                 let floor = GATED_FLOOR * blocks.iter().map(total).sum::<f32>() / blocks.len() as f32;
                 let floor = if floor > 0.0 { floor.max(2.0 * SILENCE) } else { 0.0 };
                 blocks.iter_mut().filter(|block| total(block) <= SILENCE).for_each(|block| block.fill(floor));
@@ -162,11 +162,12 @@ impl Levels {
     }
 }
 
-fn is_only_muted(blocks: &[Powers]) -> bool {
+fn is_only_muted(blocks: &[Powers], scope: Scope) -> bool {
     let is_on: Vec<bool> = blocks.iter().map(|block| total(block) > SILENCE).collect();
     let open = is_on.iter().filter(|&&is_on| is_on).count();
-    open > LEAST_OPEN_BLOCKS.max(blocks.len() / 2)
-        && is_on.chunk_by(|a, b| a == b).filter(|run| !run[0]).count() <= MOST_MUTES
+    let silences = is_on.chunk_by(|a, b| a == b).filter(|run| !run[0]).count();
+    // A single silence is a late start, or in a whole recording an early end, however long it is.
+    silences == 1 && (scope == Scope::Whole || !is_on[0]) || open > LEAST_OPEN_BLOCKS.max(blocks.len() / 2) && silences <= MOST_MUTES
 }
 
 pub(super) fn total(powers: &Powers) -> f32 {

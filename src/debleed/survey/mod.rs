@@ -138,8 +138,7 @@ impl Surveyor {
 
     pub(super) fn update(&mut self) -> &Crosstalk {
         self.arrivals.look();
-        self.strays =
-            Strays::find(&self.levels.blocks, self.scope, &|track, other| self.arrivals.share_a_sound(track, other));
+        self.strays = Strays::find(&self.levels.blocks, &|track, other| self.arrivals.share_a_sound(track, other));
         let is_later = |track: usize| {
             let others = (0..self.levels.blocks.len()).filter(|&other| other != track);
             others.filter_map(|other| self.arrivals.lag(track, other)).any(is_through_the_air)

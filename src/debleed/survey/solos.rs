@@ -42,7 +42,7 @@ impl Window {
         self.partners[track] >> other & 1 == 1
     }
 
-    pub(super) fn lead_db(&self, track: usize, other: usize) -> f32 {
+    fn lead_db(&self, track: usize, other: usize) -> f32 {
         10.0 * ((total(&self.powers[track]) + SILENCE) / (total(&self.powers[other]) + SILENCE)).log10()
     }
 }
@@ -77,6 +77,7 @@ pub(super) fn shared_windows(tracks: &[Vec<Powers>], in_one_room: &dyn Fn(usize,
     };
     let mut windows: Vec<Window> =
         (0..(tracks[0].len() + 1).saturating_sub(WINDOW)).step_by(STRIDE).filter_map(window).collect();
+    forget_usual_copies(&mut windows, tracks.len());
     find_owners(&mut windows, tracks.len());
     windows
 }
@@ -95,6 +96,16 @@ fn deviation_db([(first, first_floor), (second, second_floor)]: [(&[Powers], &Po
         }
     }
     if ratios < SHARED_VARIANCE * levels { (ratios / weights).sqrt() } else { f32::INFINITY }
+}
+
+/// Where a pair of tracks mostly has exact copies, that is how their bleed arrives.
+fn forget_usual_copies(windows: &mut [Window], tracks: usize) {
+    for (track, other) in (0..tracks).flat_map(|track| (0..tracks).map(move |other| (track, other))) {
+        let copies = windows.iter().filter(|window| window.copies[track] >> other & 1 == 1).count();
+        if 2 * copies > windows.iter().filter(|window| window.is_shared(track, other)).count() {
+            windows.iter_mut().for_each(|window| window.copies[track] &= !(1 << other));
+        }
+    }
 }
 
 fn find_owners(windows: &mut [Window], tracks: usize) {

@@ -3,7 +3,6 @@
 //!
 //! A track's own source always reaches its neighbours too. So a sound that they should have heard, and did not, is stray.
 
-use super::Scope;
 use super::levels::{Powers, at_share, noise_floor, total};
 use super::solos::{Window, shared_windows};
 use crate::debleed::frame::{BANDS, SILENCE};
@@ -31,10 +30,8 @@ const LONGEST_GAP: usize = 8;
 const MOST_SHARE: f32 = 0.1;
 const MOST_STRETCHES: usize = 3;
 
-/// A sound that was mixed into several tracks has at least this share of their own sources' power. Until those are
-/// known, its levels in them are within so many dB.
+/// A sound that was mixed into several tracks has at least this share of their own sources' power.
 const LEAST_COPY: f32 = 0.25;
-const LEVEL_DB: f32 = 3.0;
 
 /// A knock is this many times louder than the own sources' loud blocks, in two tracks at once.
 const KNOCK: f32 = 10.0;
@@ -113,14 +110,14 @@ impl Source {
 }
 
 impl Strays {
-    pub(super) fn find(tracks: &[Vec<Powers>], scope: Scope, in_one_room: &dyn Fn(usize, usize) -> bool) -> Self {
+    pub(super) fn find(tracks: &[Vec<Powers>], in_one_room: &dyn Fn(usize, usize) -> bool) -> Self {
         let (windows, count) = (shared_windows(tracks, in_one_room), tracks[0].len());
         let floors: Vec<Powers> = tracks.iter().map(|blocks| noise_floor(blocks)).collect();
         let sources = (0..tracks.len()).map(|track| Source::find(track, tracks, &floors, &windows)).collect();
         let mut strays = Self { sources, ..Self::default() };
         for track in 0..tracks.len() {
             let mut flags: Vec<bool> = (0..count).map(|block| strays.is_unheard(tracks, track, block)).collect();
-            for window in windows.iter().filter(|window| strays.is_copy(window, track, scope)) {
+            for window in windows.iter().filter(|window| strays.is_copy(window, track)) {
                 flags[window.blocks.clone()].fill(true);
             }
             join(&mut flags);
@@ -173,14 +170,11 @@ impl Strays {
     }
 
     /// Whether a sound was mixed into this track and another, about as loudly as their sources.
-    fn is_copy(&self, window: &Window, track: usize, scope: Scope) -> bool {
+    fn is_copy(&self, window: &Window, track: usize) -> bool {
         let is_loud = |own: usize| {
             self.sources[own].as_ref().map(|source| total(&window.powers[own]) > LEAST_COPY * total(&source.usual))
         };
-        // A stream cannot wait until it knows their sources.
-        let is_level = |other: usize| scope == Scope::Recent && window.lead_db(track, other).abs() < LEVEL_DB;
-        let is_loud_in_both =
-            |other: usize| [track, other].into_iter().filter_map(is_loud).min().unwrap_or(is_level(other));
+        let is_loud_in_both = |other: usize| [track, other].into_iter().filter_map(is_loud).min() == Some(true);
         (0..self.sources.len()).any(|other| window.copies[track] >> other & 1 == 1 && is_loud_in_both(other))
     }
 }

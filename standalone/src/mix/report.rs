@@ -43,8 +43,11 @@ impl MixReport {
         let Mastered { lufs, true_peak_db, limited_db, .. } = mastered;
         let mut summary = Vec::new();
         if let Some(path) = &job.outputs.remix {
-            let limited =
-                if limited_db < 0.05 { String::new() } else { format!(", limited by up to {limited_db:.1} dB") };
+            let limited = if limited_db < 0.05 {
+                String::new()
+            } else {
+                format!(", with the loudest peaks turned down by up to {limited_db:.1} dB")
+            };
             summary
                 .push(format!("Wrote {}: {lufs:.1} LUFS, true peak {true_peak_db:.1} dBTP{limited}", path.display()));
             warnings.extend(shortfall(job.steps.loudness, mastered).map(|cause| Error::new(path, cause).to_string()));

@@ -26,7 +26,7 @@ impl TracksPanel {
         let warnings =
             warnings.map(|line| (line.replace(LEAVE_FLAG, "More > Keep its bleed"), theme::source_colour(1)));
         let timing = self.episode.timing().iter().map(|line| format!("Synced and corrected: {line}"));
-        let found = timing.chain(problem).map(|line| (line, theme::MUTED));
+        let found = problem.into_iter().chain(timing).map(|line| (line, theme::MUTED));
         let (first, colour) =
             self.notice.clone().map_or((format!("{hint}."), theme::TEXT), |done| (done, theme::source_colour(0)));
         ui.spacing_mut().item_spacing.y = 2.0;
@@ -41,7 +41,8 @@ impl TracksPanel {
     fn faders(&mut self, ui: &mut Ui) {
         let (steps, has_several) = (&mut self.project.job.steps, self.project.job.tracks.len() > 1);
         ui.spacing_mut().slider_width = if ui.available_width() < 700.0 { 44.0 } else { 72.0 };
-        ui.weak("Keep").on_hover_text("At the far left, as much as possible is removed. At 0 dB, nothing is removed");
+        ui.weak("Left in:")
+            .on_hover_text("At the far left, as much as possible is removed. At 0 dB, nothing is removed");
         let faders = [
             ("Noise", &mut steps.noise_db, "How much background noise remains. Raise it if the voices sound watery"),
             ("Reverb", &mut steps.reverb_db, "How much reverb remains. Raise it if the voices sound thin"),
