@@ -68,7 +68,7 @@ pub(super) struct Passage<'a> {
     pub(super) frames: &'a [Frame],
     /// The frames before this one serve only as the past of the others.
     pub(super) first: usize,
-    /// Frames overlap so far that fitting one in two or three, at that many times the weight, loses little.
+    /// Frames overlap so far that fitting every second one, at twice the weight, loses little.
     pub(super) stride: usize,
     /// The share of the earlier sums that stays.
     pub(super) retention: f32,

@@ -160,7 +160,7 @@ impl Sections {
         let start = first.saturating_sub(LAGS.frames.len());
         let frames = &self.frames[start..self.frames.len().min(time + 2 * ADJUSTMENT_FRAMES)];
         taps.copy_from(&self.taps, ADJUSTED_TILES);
-        self.fit.adjust(Passage { frames, first: first - start, stride: 3, retention: 0.0 }, &self.crosstalk, taps);
+        self.fit.adjust(Passage { frames, first: first - start, stride: 2, retention: 0.0 }, &self.crosstalk, taps);
         self.filters.set(taps, ADJUSTED_TILES);
     }
 
