@@ -167,7 +167,8 @@ fn is_only_muted(blocks: &[Powers], scope: Scope) -> bool {
     let open = is_on.iter().filter(|&&is_on| is_on).count();
     let silences = is_on.chunk_by(|a, b| a == b).filter(|run| !run[0]).count();
     // A single silence is a late start, or in a whole recording an early end, however long it is.
-    silences == 1 && (scope == Scope::Whole || !is_on[0]) || open > LEAST_OPEN_BLOCKS.max(blocks.len() / 2) && silences <= MOST_MUTES
+    silences == 1 && (scope == Scope::Whole || !is_on[0])
+        || open > LEAST_OPEN_BLOCKS.max(blocks.len() / 2) && silences <= MOST_MUTES
 }
 
 pub(super) fn total(powers: &Powers) -> f32 {
