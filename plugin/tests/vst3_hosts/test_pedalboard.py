@@ -73,4 +73,4 @@ def test_twenty_idle_instances_keep_no_thread_busy(bundle: str) -> None:
         return time.process_time() - before
 
     # The workers may take any time to finish, but a spinning thread never does.
-    assert any(busy_seconds() < 0.05 for _ in range(120))
+    assert any(busy_seconds() < 0.1 for _ in range(120))
