@@ -34,11 +34,18 @@ impl Balance {
             powers.extend(talkers.into_iter().map(|voice| Powers { voice, track: measures.track.powers.clone() }));
             routes.push(route);
         }
+        let tones = Vec::from_iter(job.talker_tracks().map(|track| episode.muted_tones(job, track)));
+        for (powers, tones) in powers.iter_mut().zip(&tones) {
+            tones.iter().for_each(|tone| powers.voice[tone.clone()].fill(0.0));
+        }
         let sources = Vec::from_iter(powers.iter().zip(job.talker_tracks().map(|track| job.tracks[track].is_talk)));
         let mut levels = level(&sources, job.steps.level_db);
         let talkers =
             levels.iter_mut().zip(sources).filter(|(level, (_, is_talk))| *is_talk && level.found_lufs.is_some());
         duck(&mut Vec::from_iter(talkers.map(|(level, (powers, _))| (level, powers))), job.steps.level_db);
+        for (level, tones) in levels.iter_mut().zip(tones) {
+            tones.iter().for_each(|tone| level.curve_db[tone.clone()].fill(f32::NEG_INFINITY));
+        }
         let trims = job.talkers().map(|talker| linear_gain(talker.gain_db)).collect();
         let [noise, reverb, bleed] =
             [job.steps.noise_db, job.steps.reverb_db, job.steps.bleed_db].map(|fall| linear_gain(-fall));

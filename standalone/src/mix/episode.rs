@@ -1,5 +1,6 @@
 //! The slow half of a mix: every track lined up and taken apart into its voices, its noise, its reverb and its bleed.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -70,6 +71,11 @@ impl Episode {
 
     pub fn warnings(&self) -> impl Iterator<Item = &String> {
         self.lined.warnings.iter().chain(self.parts.iter().flat_map(Parts::warnings))
+    }
+
+    /// The blocks in which a track is muted for its line-up tones. That is a part of noise reduction.
+    pub(super) fn muted_tones(&self, job: &MixJob, track: usize) -> &[Range<usize>] {
+        if job.tracks[track].is_talk && job.steps.noise_db > 0.0 { &self.measures[track].tones } else { &[] }
     }
 
     /// The frame at which a track's own recording starts.

@@ -1,11 +1,14 @@
 //! How loud a track and its voices are, from moment to moment.
 
+use std::ops::Range;
+
 use anyhow::Result;
 use unbraid::Progress;
 
 use super::meter::{LoudnessMeter, block_frames};
 use super::parts::{Parts, Pieces};
 use super::scratch::{Samples, add};
+use super::tones::ToneFinder;
 use super::work::go_on;
 
 /// The window draws a peak every 10 ms.
@@ -24,6 +27,8 @@ pub(super) struct Measures {
     pub voices: Vec<Envelope>,
     /// How much of the amplitude in the track's pauses is left in its voices.
     pub noise_left: f32,
+    /// The blocks of each line-up tone.
+    pub tones: Vec<Range<usize>>,
 }
 
 /// For a mix of so many `channels`.
@@ -39,11 +44,13 @@ pub(super) fn measure(parts: &Parts, channels: usize, progress: Progress) -> Res
         samples.fold(0.0_f32, |peak, sample| peak.max(sample.abs()))
     };
     let (mut energies, blocks) = (Vec::new(), parts.lined.clean.frames.div_ceil(frames as u64));
+    let mut tones = ToneFinder::new(frames);
     for done in 0..blocks {
         let Pieces { voices, noise: mut track, reverb, bleed } = reader.take(frames)?;
         voices.iter().chain([&reverb]).for_each(|part| add(&mut track, part, 1.0));
         energies.push([energy(&track), voices.iter().map(energy).sum()]);
         add(&mut track, &bleed, 1.0);
+        tones.push(&track);
         for ((envelope, meter), block) in envelopes.iter_mut().zip(&mut meters).zip([&track].into_iter().chain(&voices))
         {
             meter.push(block)?;
@@ -52,7 +59,12 @@ pub(super) fn measure(parts: &Parts, channels: usize, progress: Progress) -> Res
         }
         go_on(progress, done as f32 / blocks as f32)?;
     }
-    Ok(Measures { track: envelopes.remove(0), voices: envelopes, noise_left: left_in_pauses(energies) })
+    Ok(Measures {
+        track: envelopes.remove(0),
+        voices: envelopes,
+        noise_left: left_in_pauses(energies),
+        tones: tones.finish(),
+    })
 }
 
 fn energy(block: &Samples) -> f32 {

@@ -24,6 +24,7 @@ mod route;
 mod scratch;
 mod session;
 mod speech;
+mod tones;
 mod track;
 mod voices;
 mod work;

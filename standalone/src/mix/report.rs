@@ -7,6 +7,7 @@ use super::episode::Episode;
 use super::job::MixJob;
 use super::level::Level;
 use super::master::{MOST_TRUE_PEAK_DB, Mastered};
+use super::meter::BLOCKS_PER_SECOND;
 use crate::offline::linear_gain;
 
 /// A loudness is met within this much, as EBU R 128 has it.
@@ -92,6 +93,10 @@ impl Episode {
             lines.push("not speech, so it gets no noise reduction or speech levelling".into());
             return lines;
         }
+        lines.extend(self.muted_tones(job, index).iter().map(|tone| {
+            let [start, end] = [tone.start, tone.end].map(|block| format_time(block as f64 / BLOCKS_PER_SECOND as f64));
+            format!("a line-up tone from {start} to {end} is muted")
+        }));
         let fall = self.noise_fall_db(index, job.steps.noise_db);
         lines.extend((fall >= 0.5).then(|| format!("noise reduction made the pauses about {fall:.0} dB quieter")));
         lines.extend(levelling(level));

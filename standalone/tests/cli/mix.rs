@@ -92,6 +92,22 @@ fn music_keeps_its_sound_and_starts_where_it_is_told() {
 }
 
 #[test]
+fn a_line_up_tone_is_muted_and_reported_unless_noise_reduction_is_off() {
+    let (folder, _) = two_recorders();
+    for frames in [RATE as usize * 303 / 100, RATE as usize * 308 / 100] {
+        let tone = (0..frames).map(|frame| 0.125 * (std::f32::consts::TAU * (frame % 16) as f32 / 16.0).sin());
+        let host = tone.chain([0.0; RATE as usize / 2]).chain(folder.samples("host.wav")).collect();
+        folder.write_audio("toned.wav", Spec::new(RATE, 1), &[host]);
+        let loudest = || folder.samples("show.wav")[..frames].iter().fold(0.0, |peak, sample| sample.abs().max(peak));
+        let (report, _) = folder.succeed("mix toned.wav@0-12 --talkers toned=1 -o show.wav");
+        assert!(report.contains("a line-up tone from 0:00 to 0:03") && loudest() < 1e-3, "{report}{}", loudest());
+        assert!((metered(&folder, "show.wav")[0] + 16.0).abs() <= 0.3);
+        let (report, _) = folder.succeed(&format!("mix toned.wav@0-12 --talkers toned=1 {PLAIN} -o show.wav"));
+        assert!(!report.contains("line-up") && loudest() > 0.01, "{report}");
+    }
+}
+
+#[test]
 fn the_frozen_session_splits_a_track_and_follows_its_mark() {
     let (folder, truth) = two_recorders();
     folder.write_audio("room.wav", Spec::new(RATE, 1), &[sum(&truth[0], &truth[1])]);
