@@ -91,9 +91,21 @@ impl Warp {
             if output.len() == most || position >= limit {
                 break position;
             }
-            let is_missing = time < piece.start || position < -(TAPS as f64);
-            output.push(if is_missing { 0.0 } else { interpolate(&self.input, position) });
-            self.produced += 1;
+            if time < piece.start || position < 0.0 {
+                let is_missing = time < piece.start || position < -(TAPS as f64);
+                output.push(if is_missing { 0.0 } else { interpolate(&self.input, position) });
+                self.produced += 1;
+                continue;
+            }
+            let within = (piece.end - time).min((limit - position) / piece.speed);
+            let count = (within as usize).clamp(1, most - output.len());
+            if piece.speed == 1.0 {
+                output.extend_from_slice(&self.input[position as usize..][..count]);
+            } else {
+                let at = |frame: usize| piece.at(time + frame as f64) - self.dropped as f64;
+                output.extend((0..count).map(|frame| interpolate(&self.input, at(frame))));
+            }
+            self.produced += count as u64;
         };
         let used = ((position - TAPS as f64) as usize).min(self.input.len());
         self.input.drain(..used);

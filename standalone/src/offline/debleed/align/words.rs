@@ -34,7 +34,13 @@ impl Alignment {
             let side = if start > 0.0 { "after" } else { "before" };
             let pace = if drift > 0.0 { "fast" } else { "slow" };
             let facts = [
-                (drift.abs() > 5e-8).then(|| format!("its clock runs {:.1} ppm {pace}", 1e6 * drift.abs())),
+                (drift.abs() > 5e-8).then(|| {
+                    format!(
+                        "its clock runs {:.1} ppm {pace} ({} an hour)",
+                        1e6 * drift.abs(),
+                        duration(3600.0 * drift.abs())
+                    )
+                }),
                 losses(map).map(|losses| format!("it is missing {losses}")),
                 losses(&map.inverse()).map(|losses| format!("{reference} is missing {losses}")),
             ];
