@@ -68,12 +68,12 @@ pub(super) fn tiles(layout: &Layout) -> usize {
 
 /// Each bin's power, summed over `channels`.
 pub(super) fn power(spectra: &Rows, channels: Range<usize>, power: &mut [f32]) {
-    power.fill(0.0);
-    dispatch!(|simd| for row in 2 * channels.start..2 * channels.end {
-        let row = &spectra[row];
-        for at in simd.steps(row.len()) {
-            let part = simd.load(row, at);
-            part.fma(part, simd.load(power, at)).store(power, at);
+    dispatch!(|_simd| for channel in channels.clone() {
+        let parts = power.iter_mut().zip(&spectra[2 * channel]).zip(&spectra[2 * channel + 1]);
+        if channel == channels.start {
+            parts.for_each(|((power, re), im)| *power = re * re + im * im);
+        } else {
+            parts.for_each(|((power, re), im)| *power += re * re + im * im);
         }
     });
 }
@@ -95,13 +95,27 @@ pub(super) fn sum_tiles(values: &[f32], sums: &mut [f32]) {
     });
 }
 
-pub(super) fn sum_bands(values: &[f32]) -> [f32; BANDS] {
-    let edge = |band: usize| BAND_STARTS.get(band).map_or(values.len(), |tile| values.len().min(tile * TILE));
-    std::array::from_fn(|band| dispatch!(|simd| rows::sum(simd, &values[edge(band)..edge(band + 1)])))
+/// The bins of a band, in a row of that `width`.
+#[inline(always)]
+pub(super) fn bins_of(band: usize, width: usize) -> Range<usize> {
+    let edge = |band: usize| BAND_STARTS.get(band).map_or(width, |tile| width.min(tile * TILE));
+    edge(band)..edge(band + 1)
 }
 
-/// A vector of complex numbers.
+pub(super) fn sum_bands(values: &[f32]) -> [f32; BANDS] {
+    std::array::from_fn(|band| dispatch!(|simd| rows::sum(simd, &values[bins_of(band, values.len())])))
+}
+
+/// One spectrum's real and imaginary parts, in tiles.
+#[inline(always)]
+pub(super) fn lines(spectra: &Rows, index: usize) -> [&[[f32; TILE]]; 2] {
+    let real = spectra[2 * index].as_chunks().0;
+    [real, &spectra[2 * index + 1].as_chunks().0[..real.len()]]
+}
+
+/// A vector of complex numbers. Unaligned, every other one in a `Vec` would straddle two cache lines.
 #[derive(Clone, Copy)]
+#[cfg_attr(target_arch = "x86_64", repr(align(64)))]
 pub(super) struct ComplexLanes<S: Simd> {
     pub(super) re: Lanes<S>,
     pub(super) im: Lanes<S>,
@@ -128,12 +142,6 @@ impl<S: Simd> ComplexLanes<S> {
     #[inline(always)]
     pub(super) fn from_spectrum(simd: S, spectra: &Rows, channel: usize, bin: usize) -> Self {
         Self::load(simd, spectra.flat(), 2 * channel * spectra.width() + bin, spectra.width())
-    }
-
-    #[inline(always)]
-    pub(super) fn store_in_spectrum(self, spectra: &mut Rows, channel: usize, bin: usize) {
-        let width = spectra.width();
-        self.store(spectra.flat_mut(), 2 * channel * width + bin, width);
     }
 
     #[inline(always)]

@@ -54,8 +54,13 @@ impl Rows {
 
     /// Becomes zeros of another shape. It allocates only to grow past its largest size so far.
     pub(crate) fn reshape(&mut self, count: usize, width: usize) {
-        (self.count, self.width) = (count, padded(width));
         self.lines.clear();
+        self.resize(count, width);
+    }
+
+    /// The same, but it is left with whatever values it had, to be overwritten.
+    pub(crate) fn resize(&mut self, count: usize, width: usize) {
+        (self.count, self.width) = (count, padded(width));
         self.lines.resize(count * self.width / WIDEST, CacheLine([0.0; WIDEST]));
     }
 

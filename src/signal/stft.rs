@@ -1,5 +1,7 @@
 //! The short-time Fourier transform of a whole signal, for work that is not real-time.
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayView2};
 use num_complex::Complex32;
 
@@ -38,10 +40,10 @@ impl Stft {
         (samples + self.size() - self.hop).div_ceil(self.hop)
     }
 
-    /// The slots of `frame`'s window that fall within the signal, each with its sample.
-    fn overlap(&self, frame: usize, samples: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
+    /// The first slot of `frame`'s window that falls within the signal, and the samples from there on.
+    fn overlap(&self, frame: usize, samples: usize) -> (usize, Range<usize>) {
         let (end, size) = ((frame + 1) * self.hop, self.size());
-        (end.saturating_sub(size)..end.min(samples)).map(move |sample| (sample + size - end, sample))
+        (size.saturating_sub(end), end.saturating_sub(size).min(samples)..end.min(samples))
     }
 
     /// Frames × bins.
@@ -50,8 +52,10 @@ impl Stft {
         let mut fft = self.fft.clone();
         for (frame, mut spectrum) in spectra.rows_mut().into_iter().enumerate() {
             fft.time.fill(0.0);
-            for (slot, sample) in self.overlap(frame, signal.len()) {
-                fft.time[slot] = signal[sample] * self.window[slot];
+            let (first, within) = self.overlap(frame, signal.len());
+            for ((slot, sample), weight) in fft.time[first..].iter_mut().zip(&signal[within]).zip(&self.window[first..])
+            {
+                *slot = sample * weight;
             }
             fft.forward(self.size());
             spectrum.assign(&ndarray::aview1(&fft.bins));
@@ -67,8 +71,10 @@ impl Stft {
         for (frame, spectrum) in spectra.rows().into_iter().enumerate() {
             fft.bins.iter_mut().zip(spectrum).for_each(|(slot, value)| *slot = *value);
             fft.inverse();
-            for (slot, sample) in self.overlap(frame, samples) {
-                signal[sample] += fft.time[slot] * self.window[slot] * scale;
+            let (first, within) = self.overlap(frame, samples);
+            for ((sample, slot), weight) in signal[within].iter_mut().zip(&fft.time[first..]).zip(&self.window[first..])
+            {
+                *sample += slot * weight * scale;
             }
         }
         signal

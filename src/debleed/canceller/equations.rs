@@ -1,10 +1,8 @@
 //! The normal equations of one channel in one tile, with a bin in each lane.
 
-use std::ops::Range;
-
 use super::taps::TAP;
 use super::{MOST_NEIGHBOURS, Neighbours, Passage};
-use crate::debleed::frame::{ComplexLanes, Frame, SILENCE, TILE};
+use crate::debleed::frame::{ComplexLanes, SILENCE, TILE, lines};
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, Lanes, Simd, dispatch};
 
@@ -27,6 +25,7 @@ pub(super) enum Prior {
 }
 
 /// One tile of many frames, copied together so that the fit reads memory in order.
+#[derive(Default)]
 pub(super) struct Excerpt {
     own: Rows,
     /// These have only the frames that are fitted.
@@ -35,30 +34,46 @@ pub(super) struct Excerpt {
 }
 
 impl Excerpt {
-    /// One for each of some neighbouring tiles, which are fetched from a frame together.
-    pub(super) fn of_tiles(passage: Passage, tiles: Range<usize>) -> Vec<Self> {
-        let gather = |frames: &[&Frame], part: fn(&Frame) -> &Rows| {
-            let rows = part(&passage.frames[0]).count();
-            let mut gathered = Vec::from_iter(tiles.clone().map(|_| Rows::zeros(rows, frames.len() * TILE)));
-            for (time, frame) in frames.iter().enumerate() {
-                for row in 0..rows {
-                    for (values, gathered) in
-                        part(frame)[row][tiles.start * TILE..].chunks_exact(TILE).zip(&mut gathered)
-                    {
-                        gathered[row][time * TILE..][..TILE].copy_from_slice(values);
-                    }
-                }
-            }
-            gathered
-        };
-        let fitted = Vec::from_iter(passage.frames[passage.first..].iter().step_by(passage.stride));
-        let own = gather(&Vec::from_iter(passage.frames), |frame| &frame.own);
-        let rest = gather(&fitted, |frame| &frame.input).into_iter().zip(gather(&fitted, |frame| &frame.weights));
-        own.into_iter().zip(rest).map(|(own, (input, weights))| Self { own, input, weights }).collect()
+    /// Fills one for each of some neighbouring tiles from `first` on, which are fetched from a frame together.
+    pub(super) fn fill(excerpts: &mut [Self], passage: Passage, first: usize) {
+        let fitted = passage.frames[passage.first..].iter().step_by(passage.stride);
+        gather(excerpts, |own| &mut own.own, passage.frames.iter().map(|frame| &frame.own), first);
+        gather(excerpts, |own| &mut own.input, fitted.clone().map(|frame| &frame.input), first);
+        gather(excerpts, |own| &mut own.weights, fitted.map(|frame| &frame.weights), first);
     }
 }
 
-#[derive(Clone)]
+fn gather<'a>(
+    excerpts: &mut [Excerpt],
+    part: impl Fn(&mut Excerpt) -> &mut Rows,
+    frames: impl ExactSizeIterator<Item = &'a Rows> + Clone,
+    first_tile: usize,
+) {
+    let (rows, count) = (frames.clone().next().map_or(0, Rows::count), frames.len());
+    let mut parts = Vec::new();
+    for own in excerpts.iter_mut().map(part) {
+        own.resize(rows, count * TILE);
+        parts.push(own.flat_mut().as_chunks_mut::<TILE>().0);
+    }
+    for row in 0..rows {
+        for (time, frame) in frames.clone().enumerate() {
+            for (part, tile) in parts.iter_mut().zip(&frame[row].as_chunks().0[first_tile..]) {
+                part[row * count + time] = *tile;
+            }
+        }
+    }
+}
+
+/// It is zero outside the excerpt.
+#[inline(always)]
+fn value<S: Simd>(simd: S, [real, imaginary]: [&[[f32; TILE]]; 2], frame: usize, lane: usize) -> ComplexLanes<S> {
+    match real.get(frame) {
+        Some(real) => ComplexLanes { re: simd.load(real, lane), im: simd.load(&imaginary[frame], lane) },
+        None => ComplexLanes::zero(simd),
+    }
+}
+
+#[derive(Clone, Default)]
 pub(super) struct Equations {
     slots: usize,
     lags: usize,
@@ -72,9 +87,31 @@ fn entry(row: usize, column: usize) -> usize {
     row * (row + 1) / 2 + column
 }
 
+/// Σ a · conj(b). Its four sums are kept apart, so that none waits for another.
+#[inline(always)]
+fn correlation<S: Simd>(simd: S, a: &[ComplexLanes<S>], b: &[ComplexLanes<S>]) -> ComplexLanes<S> {
+    let [mut reals, mut imaginaries, mut rising, mut falling] = [simd.splat(0.0); 4];
+    for (a, b) in a.iter().zip(b) {
+        (reals, imaginaries) = (a.re.fma(b.re, reals), a.im.fma(b.im, imaginaries));
+        (rising, falling) = (a.im.fma(b.re, rising), a.re.fma(b.im, falling));
+    }
+    ComplexLanes { re: reals + imaginaries, im: rising - falling }
+}
+
 impl Equations {
     pub(super) fn new(slots: usize, lags: usize) -> Self {
         Self { slots, lags, sums: Rows::zeros(entry(slots * lags + 1, 0), TAP), removed: Rows::zeros(slots, TILE) }
+    }
+
+    /// Becomes like `other`, in the memory that it has. With no `retention`, the values do not matter.
+    pub(super) fn start_from(&mut self, other: &Self, retention: f32) {
+        (self.slots, self.lags) = (other.slots, other.lags);
+        self.removed.copy_from(&other.removed);
+        if retention > 0.0 {
+            self.sums.copy_from(&other.sums);
+        } else {
+            self.sums.reshape(other.sums.count(), TAP);
+        }
     }
 
     pub(super) fn unknowns(&self) -> usize {
@@ -99,7 +136,7 @@ impl Equations {
         neighbours: &Neighbours,
         lags: &[isize],
     ) {
-        let (size, end) = (self.unknowns() + 1, passage.frames.len());
+        let size = self.unknowns() + 1;
         let (fitted, frame) = (heard.weights.width() / TILE, |time: usize| passage.first + time * passage.stride);
         dispatch!(|simd| {
             let mut terms = vec![ComplexLanes::zero(simd); size.next_multiple_of(2) * BATCH];
@@ -117,24 +154,17 @@ impl Equations {
                     for (slot, neighbour) in neighbours.iter().enumerate() {
                         let &Some(neighbour) = neighbour else { continue };
                         let mut removed = simd.load(&self.removed[slot], lane) * retention;
+                        let (own, input) = (lines(&heard.own, neighbour), lines(&heard.input, neighbour));
                         for (time, &root) in roots[..count].iter().enumerate() {
-                            let at = (start + time) * TILE + lane;
-                            let own = ComplexLanes::from_spectrum(
-                                simd,
-                                &heard.own,
-                                neighbour,
-                                frame(start + time) * TILE + lane,
-                            );
-                            let input = ComplexLanes::from_spectrum(simd, &heard.input, neighbour, at);
-                            removed += input.minus(own).scaled(root).power();
-                            for (index, &lag) in lags.iter().enumerate() {
-                                let then = frame(start + time).wrapping_add_signed(-lag);
-                                terms[(slot * self.lags + index) * BATCH + time] = if then < end {
-                                    ComplexLanes::from_spectrum(simd, &heard.own, neighbour, then * TILE + lane)
-                                        .scaled(root)
-                                } else {
-                                    ComplexLanes::zero(simd)
-                                };
+                            let own = value(simd, own, frame(start + time), lane);
+                            removed += value(simd, input, start + time, lane).minus(own).scaled(root).power();
+                        }
+                        for (&lag, terms) in lags.iter().zip(terms[slot * self.lags * BATCH..].chunks_exact_mut(BATCH))
+                        {
+                            let (mut then, stride) = (frame(start).wrapping_add_signed(-lag), passage.stride);
+                            for (term, &root) in terms.iter_mut().zip(&roots[..count]) {
+                                *term = value(simd, own, then, lane).scaled(root);
+                                then = then.wrapping_add(stride);
                             }
                         }
                         removed.store(&mut self.removed[slot], lane);
@@ -181,17 +211,15 @@ impl Equations {
     pub(super) fn solve(&self, leaks: &[f32; MOST_NEIGHBOURS], lags: &[isize], prior: Prior, taps: &mut [f32]) {
         let unknowns = self.unknowns();
         let stiffness = if prior == Prior::Zero { STIFFNESS } else { ADJUSTMENT_STIFFNESS };
-        dispatch!(|simd| for lane in simd.steps(TILE) {
+        dispatch!(paired, |simd| for lane in simd.steps(TILE) {
             // The diagonal holds reciprocals. The last row becomes the forward substitution.
             let mut factor = vec![ComplexLanes::zero(simd); entry(unknowns + 1, 0)];
             let mut pulls = vec![ComplexLanes::zero(simd); unknowns];
             for row in 0..=unknowns {
                 let (above, current) = factor.split_at_mut(entry(row, 0));
                 for column in 0..row {
-                    let (earlier, mut known) = (&above[entry(column, 0)..][..=column], ComplexLanes::zero(simd));
-                    for (&a, &b) in current[..column].iter().zip(earlier) {
-                        known = known.plus_correlation(a, b);
-                    }
+                    let earlier = &above[entry(column, 0)..][..=column];
+                    let known = correlation(simd, &current[..column], earlier);
                     let sum = ComplexLanes::load(simd, &self.sums[entry(row, column)], lane, TILE);
                     let sum = if row == unknowns { sum.minus(pulls[column]) } else { sum };
                     current[column] = sum.minus(known).scaled(earlier[column].re);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::taps::{TAP, Taps};
 use super::{CANCELLED_TILES, Lags, MOST_NEIGHBOURS, Neighbours, slots};
 use crate::debleed::Layout;
-use crate::debleed::frame::{TILE, tiles};
+use crate::debleed::frame::{TILE, lines, tiles};
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
 
@@ -32,10 +32,11 @@ impl Filters {
         }
     }
 
-    /// Takes the first so many `tiles` of `taps`.
-    pub(in crate::debleed) fn set(&mut self, taps: &Taps, tiles: usize) {
+    /// Takes those of these `tiles` that `taps` has.
+    pub(in crate::debleed) fn set(&mut self, taps: &Taps, tiles: impl Iterator<Item = usize>) {
         self.neighbours.copy_from_slice(taps.neighbours());
-        for tile in 0..tiles.min(self.spectra.width() / TILE) {
+        let end = self.spectra.width() / TILE;
+        for tile in tiles.filter(|&tile| tile < end) {
             let count = self.lags.count_in(tile);
             for (index, tap) in
                 taps.tile(tile).chunks_exact(TAP).take(self.neighbours.len() * self.slots * count).enumerate()
@@ -50,19 +51,24 @@ impl Filters {
 
     /// Takes from one channel of `output` what the lags numbered `lags` predict. `own` has the spectra at those lags.
     pub(in crate::debleed) fn subtract(&self, channel: usize, lags: Range<usize>, own: &[&Rows], output: &mut Rows) {
-        let [out_re, out_im] = output.several_mut(2 * channel);
         dispatch!(|simd| for (slot, neighbour) in self.neighbours[channel].iter().enumerate() {
             let &Some(neighbour) = neighbour else { continue };
             for (lag, own) in lags.clone().zip(own) {
-                let (row, width) = (2 * ((channel * self.slots + slot) * self.widths.len() + lag), self.widths[lag]);
-                let (tap_re, tap_im) = (&self.spectra[row][..width], &self.spectra[row + 1][..width]);
-                let (own_re, own_im) = (&own[2 * neighbour][..width], &own[2 * neighbour + 1][..width]);
-                let (out_re, out_im) = (&mut out_re[..width], &mut out_im[..width]);
-                for at in simd.steps(width) {
-                    let (a, b) = (simd.load(tap_re, at), simd.load(tap_im, at));
-                    let (c, d) = (simd.load(own_re, at), simd.load(own_im, at));
-                    (-a).fma(c, b.fma(d, simd.load(out_re, at))).store(out_re, at);
-                    (-a).fma(d, (-b).fma(c, simd.load(out_im, at))).store(out_im, at);
+                let (row, count) =
+                    (2 * ((channel * self.slots + slot) * self.widths.len() + lag), self.widths[lag] / TILE);
+                let ([tap_re, tap_im], [own_re, own_im]) = (lines(&self.spectra, row / 2), lines(own, neighbour));
+                let (tap_re, tap_im, own_re, own_im) =
+                    (&tap_re[..count], &tap_im[..count], &own_re[..count], &own_im[..count]);
+                let [out_re, out_im] = output.several_mut(2 * channel);
+                let (out_re, out_im) =
+                    (&mut out_re.as_chunks_mut::<TILE>().0[..count], &mut out_im.as_chunks_mut::<TILE>().0[..count]);
+                for tile in 0..count {
+                    for at in simd.steps(TILE) {
+                        let (a, b) = (simd.load(&tap_re[tile], at), simd.load(&tap_im[tile], at));
+                        let (c, d) = (simd.load(&own_re[tile], at), simd.load(&own_im[tile], at));
+                        (-a).fma(c, b.fma(d, simd.load(&out_re[tile], at))).store(&mut out_re[tile], at);
+                        (-a).fma(d, (-b).fma(c, simd.load(&out_im[tile], at))).store(&mut out_im[tile], at);
+                    }
                 }
             }
         });

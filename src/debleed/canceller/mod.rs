@@ -25,7 +25,7 @@ pub(super) const ADJUSTED_TILES: usize = 64;
 pub(super) const CANCELLED_TILES: usize = 128;
 
 /// The tiles that are fitted together.
-const GROUP: usize = 8;
+pub(super) const GROUP: usize = 8;
 
 /// The channels that one channel's bleed is predicted from.
 pub(super) type Neighbours = [Option<usize>; MOST_NEIGHBOURS];
@@ -131,12 +131,13 @@ impl Fit {
         taps.set_neighbours(&self.neighbours);
         let prior = if self.start.is_some() { Prior::PresentTaps } else { Prior::Zero };
         let task = Task { layout: &self.layout, lags: self.lags, neighbours: &self.neighbours, crosstalk, prior };
+        let mut scratch = Scratch::default();
         for (group, (equations, mut taps)) in self.equations.chunks_mut(GROUP).zip(taps.groups_mut()).enumerate() {
             let Some(passage) = passages[group] else { continue };
             if let Some(start) = &self.start {
                 (group * GROUP..).zip(&mut taps).for_each(|(tile, taps)| taps.copy_from_slice(start.tile(tile)));
             }
-            task.run(passage, group, equations, taps);
+            task.run(passage, group, Sums::Kept(equations), taps, &mut scratch);
         }
     }
 
@@ -152,24 +153,14 @@ impl Fit {
 
     /// Adds `passage` to the sums, and solves every tile, on all cores.
     pub(super) fn learn_in_parallel(&mut self, passage: Passage, crosstalk: &Crosstalk, taps: &mut Taps) {
-        taps.set_neighbours(&self.neighbours);
         let task =
             Task { layout: &self.layout, lags: self.lags, neighbours: &self.neighbours, crosstalk, prior: Prior::Zero };
-        let groups: Vec<_> = self.equations.chunks_mut(GROUP).zip(taps.groups_mut()).collect();
-        groups
-            .into_par_iter()
-            .enumerate()
-            .for_each(|(group, (equations, taps))| task.run(passage, group, equations, taps));
+        task.run_in_parallel(passage, self.equations.chunks_mut(GROUP).map(Sums::Kept), taps);
     }
 
     fn solve_in_parallel(&self, passage: Passage, prior: Prior, tiles: usize, crosstalk: &Crosstalk, taps: &mut Taps) {
-        taps.set_neighbours(&self.neighbours);
         let task = Task { layout: &self.layout, lags: self.lags, neighbours: &self.neighbours, crosstalk, prior };
-        let groups: Vec<_> = self.equations.chunks(GROUP).zip(taps.groups_mut()).take(tiles / GROUP).collect();
-        groups
-            .into_par_iter()
-            .enumerate()
-            .for_each(|(group, (equations, taps))| task.run(passage, group, &mut equations.to_vec(), taps));
+        task.run_in_parallel(passage, self.equations.chunks(GROUP).take(tiles / GROUP).map(Sums::Tried), taps);
     }
 }
 
@@ -186,31 +177,58 @@ struct Task<'a> {
     prior: Prior,
 }
 
+/// One group's equations, and whether a passage stays in them.
+enum Sums<'a> {
+    Kept(&'a mut [Vec<Equations>]),
+    Tried(&'a [Vec<Equations>]),
+}
+
+/// Memory that a thread uses for one group after another.
+#[derive(Default)]
+struct Scratch {
+    excerpts: [Excerpt; GROUP],
+    equations: Equations,
+}
+
 impl Task<'_> {
-    fn run(&self, passage: Passage, group: usize, equations: &mut [Vec<Equations>], taps: Vec<&mut [f32]>) {
+    fn run_in_parallel<'a>(&self, passage: Passage, groups: impl Iterator<Item = Sums<'a>>, taps: &mut Taps) {
+        taps.set_neighbours(self.neighbours);
+        let groups = Vec::from_iter(groups.zip(taps.groups_mut()).enumerate());
+        // Each core takes several groups at a time, so that its scratch memory serves them all.
+        let each = groups.len().div_ceil(rayon::current_num_threads());
+        groups.into_par_iter().with_min_len(each).for_each_init(Scratch::default, |scratch, (group, (sums, taps))| {
+            self.run(passage, group, sums, taps, scratch);
+        });
+    }
+
+    fn run(&self, passage: Passage, group: usize, mut sums: Sums, taps: Vec<&mut [f32]>, scratch: &mut Scratch) {
         if self.neighbours.iter().flatten().all(Option::is_none) {
             return;
         }
-        let tiles = group * GROUP..group * GROUP + equations.len();
-        for ((tile, heard), (equations, taps)) in
-            tiles.clone().zip(Excerpt::of_tiles(passage, tiles)).zip(equations.iter_mut().zip(taps))
-        {
-            without_denormals(|| self.run_tile(passage, tile, &heard, equations, taps));
-        }
-    }
-
-    fn run_tile(&self, passage: Passage, tile: usize, heard: &Excerpt, equations: &mut [Equations], taps: &mut [f32]) {
-        let lags = &self.lags.frames[..self.lags.count_in(tile)];
-        for (channel, (equations, neighbours)) in equations.iter_mut().zip(self.neighbours).enumerate() {
-            if neighbours.iter().all(Option::is_none) {
-                continue;
+        let excerpts = &mut scratch.excerpts[..taps.len()];
+        Excerpt::fill(excerpts, passage, group * GROUP);
+        for (index, (heard, taps)) in excerpts.iter().zip(taps).enumerate() {
+            let tile = group * GROUP + index;
+            let lags = &self.lags.frames[..self.lags.count_in(tile)];
+            for (channel, neighbours) in self.neighbours.iter().enumerate() {
+                if neighbours.iter().all(Option::is_none) {
+                    continue;
+                }
+                let equations = match &mut sums {
+                    Sums::Kept(kept) => &mut kept[index][channel],
+                    Sums::Tried(earlier) => {
+                        scratch.equations.start_from(&earlier[index][channel], passage.retention);
+                        &mut scratch.equations
+                    }
+                };
+                let track = self.layout.track_of(channel);
+                let leak = |other| self.crosstalk.pair(track, self.layout.track_of(other)).leak[band_of(tile)];
+                let (leaks, size) = (neighbours.map(|other| other.map_or(1.0, leak)), equations.unknowns() * taps::TAP);
+                without_denormals(|| {
+                    equations.add(heard, passage, (track, channel), neighbours, lags);
+                    equations.solve(&leaks, lags, self.prior, &mut taps[channel * size..][..size]);
+                });
             }
-            let track = self.layout.track_of(channel);
-            equations.add(heard, passage, (track, channel), neighbours, lags);
-            let leak = |other| self.crosstalk.pair(track, self.layout.track_of(other)).leak[band_of(tile)];
-            let leaks = neighbours.map(|other| other.map_or(1.0, leak));
-            let size = equations.unknowns() * taps::TAP;
-            equations.solve(&leaks, lags, self.prior, &mut taps[channel * size..][..size]);
         }
     }
 }

@@ -9,13 +9,15 @@ use self::residual::Residual;
 use self::room_tone::RoomTone;
 use super::findings::Tally;
 use super::frame::{
-    BANDS, ComplexLanes, Frame, SILENCE, TILE, band_of, power, smooth, spectra, sum_bands, sum_tiles, tiles, track_rows,
+    BANDS, Frame, SILENCE, TILE, bins_of, power, smooth, spectra, sum_bands, sum_tiles, tiles, track_rows,
 };
 use super::presence::{Activity, Detector, Evidence, Levels};
 use super::survey::Crosstalk;
 use super::{Layout, MAX_MICROPHONES};
+use crate::signal::kernels::{dot, is_zero};
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, Lanes, Simd, dispatch};
+use crate::signal::transform::apply_mask;
 
 /// The residual's weight against a bin while the source sounds, and the further factors while it is absent,
 /// and absent from a conversation.
@@ -78,6 +80,16 @@ fn dominance<S: Simd>(simd: S, power: Lanes<S>, bleed: Lanes<S>) -> Lanes<S> {
     ratio.fma(ratio, simd.splat(1.0)).recip()
 }
 
+/// Makes each of `highest` at least `factor` times its counterpart in `values`.
+#[inline(always)]
+fn raise_to<S: Simd>(simd: S, highest: &mut [f32], values: &[f32], factor: Lanes<S>) {
+    for (highest, values) in highest.as_chunks_mut::<TILE>().0.iter_mut().zip(values.as_chunks::<TILE>().0) {
+        for lane in simd.steps(TILE) {
+            simd.load(highest, lane).max(factor * simd.load(values, lane)).store(highest, lane);
+        }
+    }
+}
+
 fn smoothed_powers(layout: &Layout, spectra: &Rows, scratch: &mut Rows, powers: &mut Rows) {
     for (track, channels) in layout.tracks().iter().enumerate() {
         power(spectra, channels.clone(), &mut scratch[0]);
@@ -97,7 +109,7 @@ impl Mask {
             detector: Detector::new(layout),
             residual: Residual::new(layout),
             room_tone: RoomTone::new(layout),
-            scratch: Rows::zeros(1, layout.bins()),
+            scratch: Rows::zeros(3, layout.bins()),
             power: track_rows(layout),
             input_power: track_rows(layout),
             mean_power: track_rows(layout),
@@ -134,21 +146,23 @@ impl Mask {
     /// others. `strictness` scales the survey's thresholds.
     pub(super) fn keep_dominant(&mut self, crosstalk: &Crosstalk, spectra: &Rows, strictness: f32, own: &mut Rows) {
         smoothed_powers(&self.layout, spectra, &mut self.scratch, &mut self.power);
-        let tracks = self.layout.tracks();
-        dispatch!(|simd| for (track, channels) in tracks.iter().enumerate() {
-            for bin in simd.steps(self.power.width()) {
-                let (band, mut bleed) = (band_of(bin / TILE), simd.splat(0.0));
-                for other in 0..tracks.len() {
-                    let threshold = simd.splat(strictness * crosstalk.pair(track, other).threshold[band]);
-                    bleed = bleed.max(threshold * simd.load(&self.power[other], bin));
+        for (track, channels) in self.layout.tracks().iter().enumerate() {
+            let gains = &mut self.scratch[0];
+            gains.fill(0.0);
+            dispatch!(|simd| {
+                for other in (0..self.power.count()).filter(|&other| other != track) {
+                    for (band, threshold) in crosstalk.pair(track, other).threshold.iter().enumerate() {
+                        let (bins, threshold) = (bins_of(band, gains.len()), simd.splat(strictness * threshold));
+                        raise_to(simd, &mut gains[bins.clone()], &self.power[other][bins], threshold);
+                    }
                 }
-                let gain = dominance(simd, simd.load(&self.power[track], bin), bleed);
-                for channel in channels.clone() {
-                    let kept = ComplexLanes::from_spectrum(simd, spectra, channel, bin).scaled(gain);
-                    kept.store_in_spectrum(own, channel, bin);
+                let (power, gains) = (&self.power[track][..gains.len()], &mut *gains);
+                for bin in simd.steps(gains.len()) {
+                    dominance(simd, simd.load(power, bin), simd.load(gains, bin)).store(gains, bin);
                 }
-            }
-        });
+            });
+            apply_mask(spectra, channels.clone(), gains, own, channels.start);
+        }
     }
 
     /// Takes in the next frame, and says what it shows of each track's presence.
@@ -212,58 +226,90 @@ impl Mask {
     fn follow_source(&mut self, track: usize, presence: &[Activity; BANDS]) {
         let factors = oversubtraction(presence, [SOURCE_OVERSUBTRACTION, SOURCE_WHILE_ABSENT, SOURCE_WHILE_SPARSE]);
         let decay = (-self.hop_seconds / DECAY_SECONDS).exp();
-        dispatch!(|simd| for bin in simd.steps(self.power.width()) {
-            let (tile, mut bleed) = (bin / TILE, simd.splat(0.0));
-            for other in 0..self.power.count() {
-                bleed =
-                    bleed.max(simd.splat(self.residual.ratio(track, other, tile)) * simd.load(&self.power[other], bin));
+        dispatch!(|simd| {
+            let bleed = &mut self.scratch[0];
+            bleed.fill(0.0);
+            for other in (0..self.power.count()).filter(|&other| other != track) {
+                let tiles = bleed.as_chunks_mut::<TILE>().0.iter_mut().zip(self.power[other].as_chunks::<TILE>().0);
+                for ((bleed, power), &ratio) in tiles.zip(self.residual.ratios(track, other)) {
+                    raise_to(simd, bleed, power, simd.splat(ratio));
+                }
             }
-            let power = simd.load(&self.power[track], bin);
-            let own = power * dominance(simd, power, bleed * simd.splat(factors[band_of(tile)]));
-            own.max(simd.load(&self.sources[track], bin) * simd.splat(decay)).store(&mut self.sources[track], bin);
+            for (band, &factor) in factors.iter().enumerate() {
+                let bins = bins_of(band, bleed.len());
+                let (powers, bleed) = (&self.power[track][bins.clone()], &bleed[bins.clone()]);
+                let sources = &mut self.sources[track][bins];
+                for bin in simd.steps(sources.len()) {
+                    let power = simd.load(powers, bin);
+                    let own = power * dominance(simd, power, simd.load(bleed, bin) * simd.splat(factor));
+                    own.max(simd.load(sources, bin) * simd.splat(decay)).store(sources, bin);
+                }
+            }
         });
     }
 
-    /// The scratch row holds the power of the track's residual.
+    /// The first scratch row holds the power of the track's residual.
     fn turn_down(&mut self, track: usize, presence: &[Activity; BANDS], cancelled: &Rows, frame: &mut Frame) -> Tally {
-        let factors = oversubtraction(presence, [OVERSUBTRACTION, WHILE_ABSENT, WHILE_SPARSE]);
-        let (step, channels) = (1.0 / self.frames_heard, &self.layout.tracks()[track]);
-        let is_on = self.input_power[track].iter().any(|&power| power > 0.0);
-        let loud = presence.iter().fold(1.0, |least: f32, band| least.min(band.loud));
-        let mut room_tone = self.room_tone.follower(track, if is_on { self.hop_seconds } else { 0.0 }, loud);
-        dispatch!(|simd| {
-            let [mut removed, mut left] = [simd.splat(0.0); 2];
-            for bin in simd.steps(self.power.width()) {
-                let (band, bleed) = (band_of(bin / TILE), simd.load(&self.scratch[0], bin));
-                let (power, input) = (simd.load(&self.power[track], bin), simd.load(&self.input_power[track], bin));
-                let gain = dominance(simd, power, bleed * simd.splat(factors[band])).max(simd.splat(LEAST_GAIN));
-                let gain =
-                    gain.min(input.fma(simd.splat(MOST_GROWTH), simd.splat(SILENCE)) / (power + simd.splat(SILENCE)));
-                let kept = gain.max(
-                    room_tone.least_gain(simd, bin, power.min(input))
-                        * (input / (power + simd.splat(SILENCE))).min(simd.splat(1.0)),
-                );
-                left += gain * gain * bleed.min(power);
-                for channel in channels.clone() {
-                    let cancelled = ComplexLanes::from_spectrum(simd, cancelled, channel, bin);
-                    cancelled.scaled(gain).store_in_spectrum(&mut frame.own, channel, bin);
-                    let bleed =
-                        ComplexLanes::from_spectrum(simd, &frame.input, channel, bin).minus(cancelled.scaled(kept));
-                    bleed.store_in_spectrum(&mut self.bleed, channel, bin);
-                    removed += bleed.power();
-                }
+        let (left, channels) = (self.choose_gains(track, presence), self.layout.tracks()[track].clone());
+        apply_mask(cancelled, channels.clone(), &self.scratch[1], &mut frame.own, channels.start);
+        let mut removed = 0.0;
+        for row in 2 * channels.start..2 * channels.end {
+            let parts = frame.input[row].iter().zip(&cancelled[row]).zip(&self.scratch[2]);
+            dispatch!(|_simd| for (bleed, ((input, cancelled), kept)) in self.bleed[row].iter_mut().zip(parts) {
+                *bleed = input - cancelled * kept;
+            });
+            removed += dot(&self.bleed[row], &self.bleed[row]);
+        }
+        self.weigh_bins(track, presence, &mut frame.weights[track]);
+        Tally { removed: removed.into(), left: left.into() }
+    }
 
-                let mean = simd.load(&self.mean_power[track], bin);
-                let mean = (input - mean).fma(simd.splat(step), mean);
-                mean.store(&mut self.mean_power[track], bin);
-                let floor = mean.fma(simd.splat(MEAN_FLOOR), input.fma(simd.splat(PRESENT_FLOOR), simd.splat(SILENCE)));
-                let trust = gain.fma(simd.splat(-KEPT_DISCOUNT), simd.splat(1.0));
-                let trust =
-                    trust * simd.splat((1.0 - LOUD_DISCOUNT * presence[band].loud) * (1.0 - presence[band].unheard));
-                // A track that is switched off says nothing of its bleed.
-                (trust / (power + floor)).where_positive(input).store(&mut frame.weights[track], bin);
+    /// Sets the second scratch row to the gains of the track's own source, and the third to those that also spare its
+    /// room tone. Returns the power of the bleed that is left.
+    fn choose_gains(&mut self, track: usize, presence: &[Activity; BANDS]) -> f32 {
+        let factors = oversubtraction(presence, [OVERSUBTRACTION, WHILE_ABSENT, WHILE_SPARSE]);
+        let is_on = !is_zero(&self.input_power[track]);
+        let loud = presence.iter().fold(1.0, |least: f32, band| least.min(band.loud));
+        let room_tone = self.room_tone.follower(track, if is_on { self.hop_seconds } else { 0.0 }, loud);
+        dispatch!(|simd| {
+            let ([bleeds, gains, kept], mut room_tone) = (self.scratch.several_mut(0), room_tone);
+            let (powers, inputs) = (&self.power[track][..gains.len()], &self.input_power[track][..gains.len()]);
+            let (mut left, silence) = (simd.splat(0.0), simd.splat(SILENCE));
+            for (band, &factor) in factors.iter().enumerate() {
+                for bin in bins_of(band, gains.len()).step_by(simd.lanes()) {
+                    let (power, input, bleed) =
+                        (simd.load(powers, bin), simd.load(inputs, bin), simd.load(bleeds, bin));
+                    let gain = dominance(simd, power, bleed * simd.splat(factor)).max(simd.splat(LEAST_GAIN));
+                    let inverse = (power + silence).recip();
+                    let gain = gain.min(input.fma(simd.splat(MOST_GROWTH), silence) * inverse);
+                    let least =
+                        room_tone.least_gain(simd, bin, power.min(input)) * (input * inverse).min(simd.splat(1.0));
+                    gain.store(gains, bin);
+                    gain.max(least).store(kept, bin);
+                    left += gain * gain * bleed.min(power);
+                }
             }
-            Tally { removed: removed.sum().into(), left: left.sum().into() }
+            left.sum()
         })
+    }
+
+    /// Writes how much each bin counts in the canceller's fit.
+    fn weigh_bins(&mut self, track: usize, presence: &[Activity; BANDS], weights: &mut [f32]) {
+        dispatch!(|simd| for (band, presence) in presence.iter().enumerate() {
+            let (bins, step) = (bins_of(band, weights.len()), simd.splat(1.0 / self.frames_heard));
+            let (powers, inputs) = (&self.power[track][bins.clone()], &self.input_power[track][bins.clone()]);
+            let (gains, means) = (&self.scratch[1][bins.clone()], &mut self.mean_power[track][bins.clone()]);
+            let (weights, trust) =
+                (&mut weights[bins], (1.0 - LOUD_DISCOUNT * presence.loud) * (1.0 - presence.unheard));
+            for bin in simd.steps(weights.len()) {
+                let (input, mean) = (simd.load(inputs, bin), simd.load(means, bin));
+                let mean = (input - mean).fma(step, mean);
+                mean.store(means, bin);
+                let floor = mean.fma(simd.splat(MEAN_FLOOR), input.fma(simd.splat(PRESENT_FLOOR), simd.splat(SILENCE)));
+                let trust = simd.load(gains, bin).fma(simd.splat(-KEPT_DISCOUNT), simd.splat(1.0)) * simd.splat(trust);
+                // A track that is switched off says nothing of its bleed.
+                (trust / (simd.load(powers, bin) + floor)).where_positive(input).store(weights, bin);
+            }
+        });
     }
 }

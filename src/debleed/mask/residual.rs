@@ -1,10 +1,13 @@
 //! How much of each source the canceller leaves in each other track, tile by tile.
 
+use std::ops::Range;
+
 use super::dominance;
+use crate::debleed::Layout;
 use crate::debleed::frame::{BANDS, SILENCE, TILE, band_of, tiles};
 use crate::debleed::presence::Activity;
 use crate::debleed::survey::Crosstalk;
-use crate::debleed::{Layout, MAX_MICROPHONES};
+use crate::signal::kernels::dot_with;
 use crate::signal::rows::Rows;
 use crate::signal::simd::{LaneSource, dispatch};
 
@@ -75,19 +78,21 @@ impl Residual {
         &self.ratios
     }
 
-    /// The power left in `track` over that of `other`'s source.
+    /// In each tile, the power left in `track` over that of `other`'s source.
     #[inline(always)]
-    pub(super) fn ratio(&self, track: usize, other: usize, tile: usize) -> f32 {
-        self.ratios[track * self.tracks + other][tile]
+    pub(super) fn ratios(&self, track: usize, other: usize) -> &[f32] {
+        &self.ratios[track * self.tracks + other]
     }
 
     /// The power that `sources` leave in each bin of `track`.
     pub(super) fn predict(&self, track: usize, sources: &Rows, bleed: &mut [f32]) {
         bleed.fill(0.0);
         dispatch!(|simd| for other in (0..self.tracks).filter(|&other| other != track) {
-            let (source, ratios) = (&sources[other], &self.ratios[track * self.tracks + other]);
-            for bin in simd.steps(bleed.len()) {
-                (simd.load(source, bin) * simd.splat(ratios[bin / TILE])).add_to(bleed, bin);
+            let tiles = bleed.as_chunks_mut::<TILE>().0.iter_mut().zip(sources[other].as_chunks::<TILE>().0);
+            for ((bleed, source), &ratio) in tiles.zip(self.ratios(track, other)) {
+                for lane in simd.steps(TILE) {
+                    (simd.load(source, lane) * simd.splat(ratio)).add_to(bleed, lane);
+                }
             }
         });
     }
@@ -104,38 +109,39 @@ impl Residual {
     ) {
         let spacing = (SPACING_SECONDS / hop_seconds).round().max(1.0) as usize;
         let leans = presence.map(|band| (LEAN_WHILE_QUIET + LEAN_WHILE_SPARSE * band.sparse) * (1.0 - band.loud));
-        dispatch!(|simd| {
-            let mut sums = [[simd.splat(0.0); 2]; MAX_MICROPHONES];
-            for tile in 0..self.tiles {
-                let spacing = if tile < FINE_TILES { spacing } else { COARSE_SPACING * spacing };
-                if !(tile + self.frames).is_multiple_of(spacing) {
-                    continue;
-                }
-                let memory = MEMORY_SECONDS * TILE as f32 / (spacing as f32 * hop_seconds);
-                let (band, sums) = (band_of(tile), &mut sums[..self.tracks]);
-                sums.fill([simd.splat(0.0); 2]);
+        let neighbours = || (0..self.tracks).filter(|&other| other != track);
+        // Each tile has its turn, so that every frame takes about as long.
+        let due = |tiles: Range<usize>, spacing: usize| {
+            let first = (tiles.start + self.frames).next_multiple_of(spacing) - self.frames;
+            (first..tiles.end.min(self.tiles)).step_by(spacing).map(move |tile| (tile, spacing))
+        };
+        dispatch!(paired, |simd| {
+            for (tile, spacing) in
+                due(0..FINE_TILES, spacing).chain(due(FINE_TILES..self.tiles, COARSE_SPACING * spacing))
+            {
+                let (band, first) = (band_of(tile), tile * TILE);
+                // For each bin, how far it counts over the power that was predicted, and that times its error.
+                let [mut weights, mut errors] = [[0.0; TILE]; 2];
                 for lane in simd.steps(TILE) {
-                    let (bin, mut limit) = (tile * TILE + lane, simd.splat(0.0));
-                    for other in 0..self.tracks {
+                    let (bin, mut limit) = (first + lane, simd.splat(0.0));
+                    for other in neighbours() {
                         let threshold = SURELY_BLEED * crosstalk.pair(track, other).threshold[band];
                         limit = simd.load(&sources[other], bin).fma(simd.splat(threshold), limit);
                     }
                     let (power, bleed) = (simd.load(power, bin), simd.load(bleed, bin) + simd.splat(SILENCE));
-                    let error = (power - bleed) / (power + bleed) + simd.splat(leans[band]);
                     let weight = (simd.splat(1.0) - dominance(simd, power, limit)).where_positive(power) / bleed;
-                    for (other, [errors, weights]) in sums.iter_mut().enumerate() {
-                        let part =
-                            simd.load(&sources[other], bin) * simd.splat(self.ratio(track, other, tile)) * weight;
-                        (*errors, *weights) = (part.fma(error, *errors), *weights + part);
-                    }
+                    weight.store(&mut weights, lane);
+                    (weight * ((power - bleed) / (power + bleed) + simd.splat(leans[band]))).store(&mut errors, lane);
                 }
+                let memory = MEMORY_SECONDS * TILE as f32 / (spacing as f32 * hop_seconds);
                 let trust = (1.0 - LOUD_DISCOUNT * presence[band].loud) * (1.0 - presence[band].unheard);
-                for (other, [errors, weights]) in sums.iter().enumerate() {
+                for other in neighbours() {
                     let (index, pair) = (track * self.tracks + other, crosstalk.pair(track, other));
                     if pair.bleed > 0.0 {
+                        let (source, share) = (&sources[other][first..][..TILE], trust * self.ratios[index][tile]);
                         let (left, support) = (&mut self.left[index][tile], &mut self.support[index][tile]);
-                        *support = (*support + trust * weights.sum()).min(memory);
-                        let step = 2.0 * trust * errors.sum() / (*support + TILE as f32);
+                        *support = (*support + share * dot_with(simd, source, &weights)).min(memory);
+                        let step = 2.0 * share * dot_with(simd, source, &errors) / (*support + TILE as f32);
                         *left = (*left * (1.0 + step.max(-0.5)))
                             .min(pair.threshold[band] / pair.leak[band])
                             .max(LEAST_LEFT);

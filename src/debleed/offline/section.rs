@@ -20,7 +20,10 @@ use crate::signal::stft::Stft;
 const LAGS: Lags = Lags { frames: &[0, 1, -1, 2, 3, 4] };
 
 /// The fits to the whole section, each from the sources that the one before uncovered.
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 6;
+
+/// Later sections start from the taps of the one before. More rounds gain under 0.1 dB, even after a change of room.
+const LATER_ROUNDS: usize = 2;
 
 /// The share of the earlier sections' sums that is carried into the next.
 const CARRIED: f32 = 0.5;
@@ -44,6 +47,7 @@ pub(super) struct Sections {
     mask: Mask,
     frames: Vec<Frame>,
     tallies: Vec<Tally>,
+    is_first: bool,
 }
 
 pub(super) fn split_parts(bins: ArrayView1<Complex32>, spectra: &mut Rows, channel: usize) {
@@ -69,6 +73,7 @@ impl Sections {
             mask: Mask::new(layout, hop_seconds(layout)),
             frames: Vec::new(),
             tallies: vec![Tally::default(); layout.tracks().len()],
+            is_first: true,
         }
     }
 
@@ -104,12 +109,13 @@ impl Sections {
             self.mask.keep_dominant(&self.crosstalk, &frame.input, 1.0, &mut frame.own);
         }
         let mut evidence = vec![[Evidence::default(); MAX_MICROPHONES]; self.frames.len()];
-        for round in 1..=ROUNDS {
+        let rounds = if std::mem::replace(&mut self.is_first, false) { ROUNDS } else { LATER_ROUNDS };
+        for round in 1..=rounds {
             self.sweep(&mut evidence, Sweep::Fixed);
             let passage = Passage { frames: &self.frames, first: round % 2, stride: 2, retention: CARRIED };
-            if round < ROUNDS {
+            if round < rounds {
                 // The high tiles have few lags, and need fewer rounds.
-                let tiles = if round + 1 < ROUNDS { ADJUSTED_TILES } else { CANCELLED_TILES };
+                let tiles = if round + 1 < rounds { ADJUSTED_TILES } else { CANCELLED_TILES };
                 self.fit.try_out(passage, tiles, &self.crosstalk, &mut self.taps);
             } else {
                 self.fit.learn_in_parallel(passage, &self.crosstalk, &mut self.taps);
@@ -131,7 +137,7 @@ impl Sections {
         }
         let (mut past, mut totals) = ([Evidence::default(); MAX_MICROPHONES], [Tally::default(); MAX_MICROPHONES]);
         self.mask.clear();
-        self.filters.set(&taps, CANCELLED_TILES);
+        self.filters.set(&taps, 0..CANCELLED_TILES);
         for time in 0..self.frames.len() {
             if sweep == Sweep::Following && time.is_multiple_of(ADJUSTMENT_FRAMES) {
                 self.adjust(time, &mut taps);
@@ -161,7 +167,7 @@ impl Sections {
         let frames = &self.frames[start..self.frames.len().min(time + 2 * ADJUSTMENT_FRAMES)];
         taps.copy_from(&self.taps, ADJUSTED_TILES);
         self.fit.adjust(Passage { frames, first: first - start, stride: 2, retention: 0.0 }, &self.crosstalk, taps);
-        self.filters.set(taps, ADJUSTED_TILES);
+        self.filters.set(taps, 0..ADJUSTED_TILES);
     }
 
     /// The channel's bleed.

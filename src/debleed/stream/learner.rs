@@ -2,9 +2,10 @@
 
 use super::learned::{LAGS, Learned};
 use crate::debleed::Layout;
-use crate::debleed::canceller::{Fit, Passage};
+use crate::debleed::canceller::{Fit, GROUP, Passage};
 use crate::debleed::frame::Frame;
 use crate::debleed::survey::{EchoSearch, Scope, Surveyor};
+use crate::signal::kernels::is_zero;
 
 /// The time between the frames that the worker is sent.
 const FRAME_SECONDS: f32 = 0.024;
@@ -73,7 +74,7 @@ impl Learner {
     pub(super) fn round(&mut self) -> bool {
         let first = self.frames.len() - ROUND_FRAMES;
         // A stopped transport must not wear away what has been learned.
-        let has_sound = self.frames[first..].iter().any(|frame| frame.input.flat().iter().any(|&part| part != 0.0));
+        let has_sound = self.frames[first..].iter().any(|frame| !is_zero(frame.input.flat()));
         if has_sound {
             self.frames[first..].iter().for_each(|frame| self.surveyor.push(&frame.input));
             if self.surveyor.finds_first_link() {
@@ -94,6 +95,12 @@ impl Learner {
             self.learned.crosstalk.clone_from(self.surveyor.crosstalk());
         }
         has_sound
+    }
+
+    /// The tiles whose taps may have changed in the last so many `rounds`.
+    pub(super) fn tiles_fitted_within(&self, rounds: usize) -> impl Iterator<Item = usize> {
+        let groups = self.waited.iter().enumerate().filter(move |(_, waited)| **waited < rounds);
+        groups.flat_map(|(group, _)| group * GROUP..(group + 1) * GROUP)
     }
 
     /// Each group of tiles is fitted once in `spread` rounds, to all the frames that have come since.

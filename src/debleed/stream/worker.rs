@@ -7,7 +7,7 @@ use super::Monitor;
 use super::learned::{LAGS, Learned, Store};
 use super::learner::{Learner, ROUND_FRAMES};
 use crate::debleed::Layout;
-use crate::debleed::canceller::{CANCELLED_TILES, Filters};
+use crate::debleed::canceller::Filters;
 use crate::debleed::frame::Frame;
 use crate::debleed::survey::{Crosstalk, Echo};
 use crate::signal::simd::without_denormals;
@@ -209,9 +209,13 @@ fn run(
         let has_learned = is_due && learner.round();
         if is_start || is_due {
             let model = outlet.input_buffer_mut();
+            // The buffer holds an earlier round's filters, most of which are still right.
+            let is_this_epoch = !is_start && model.stamp.epoch == stamp.epoch;
+            let age =
+                if is_this_epoch { (stamp.frames - model.stamp.frames).div_ceil(ROUND_FRAMES) } else { usize::MAX };
+            model.filters.set(&learner.learned.taps, learner.tiles_fitted_within(age));
             (model.stamp, model.echo) = (stamp, learner.learned.echo);
             model.crosstalk.clone_from(&learner.learned.crosstalk);
-            model.filters.set(&learner.learned.taps, CANCELLED_TILES);
             outlet.publish();
         }
         // What a bounce learns is not kept, so that the next bounce gives the same bytes.

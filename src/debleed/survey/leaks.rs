@@ -16,6 +16,9 @@ const OWN_SHARE: f32 = 0.12;
 /// Below the median, since the track's own source only ever adds to it.
 const TYPICAL: f32 = 0.4;
 
+/// Where cells count by the square of their loudness, those below this add nothing.
+const LEAST_LOUDNESS: f32 = 1e-3;
+
 /// The tables have a row for each track, and a column for each source that it hears.
 pub(super) struct Leaks {
     pub(super) level_db: Vec<Vec<f32>>,
@@ -30,15 +33,23 @@ pub(super) fn headroom_db(margin_db: f32) -> f32 {
     (margin_db / 2.0).clamp(1.0, MOST_HEADROOM_DB)
 }
 
-fn gaps<'a>(track: &'a Cells, other: &'a Cells) -> impl Iterator<Item = f32> + 'a {
-    track.decibels.iter().zip(&other.decibels).map(|(a, b)| a - b)
+/// A cell's number, and how much it counts.
+type Weighted = (usize, f32);
+
+/// `track`'s level over `other`'s in each of `cells`, with its weight.
+fn gaps<'a>(track: &'a Cells, other: &'a Cells, cells: &'a [Weighted]) -> impl Iterator<Item = (f32, f32)> + 'a {
+    cells.iter().map(|&(cell, weight)| (track.decibels[cell] - other.decibels[cell], weight))
 }
 
 impl Leaks {
     pub(super) fn measure(cells: &[Cells], relations: &[Vec<Relation>], strays: &Strays) -> Self {
+        let loud_cells = |own: &Cells| {
+            let loud = own.loudness.iter().enumerate().filter(|(_, loudness)| **loudness > LEAST_LOUDNESS);
+            Vec::from_iter(loud.map(|(cell, loudness)| (cell, loudness * loudness)))
+        };
+        let loud = Vec::from_iter(cells.iter().map(loud_cells));
         let lowest = |track: usize, other: usize| {
-            let weights = cells[other].loudness.iter().map(|loudness| loudness * loudness);
-            let lowest = quantile(gaps(&cells[track], &cells[other]).zip(weights), 0.1).unwrap_or(-100.0);
+            let lowest = quantile(gaps(&cells[track], &cells[other], &loud[other]), 0.1).unwrap_or(-100.0);
             strays.leak_db(track, other).map_or(lowest, |alone| alone.min(lowest))
         };
         let mut leaks = Self {
@@ -64,20 +75,23 @@ impl Leaks {
                 Relation::Distinct | Relation::Turns { .. } => before[source][other] + headroom(other),
                 _ => continue,
             };
-            let behind =
-                weights.iter_mut().zip(gaps(&cells[source], &cells[other])).filter(|(_, gap)| *gap < threshold);
-            behind.for_each(|(weight, _)| *weight = 0.0);
+            for ((weight, own), theirs) in weights.iter_mut().zip(&cells[source].decibels).zip(&cells[other].decibels) {
+                *weight = if own - theirs < threshold { 0.0 } else { *weight };
+            }
         }
         let energy = |weights: &[f32]| weights.iter().map(|weight| weight * weight).sum::<f32>();
         let is_known = (0..cells.len()).any(|other| other != source && strays.leak_db(source, other).is_some());
         let least_share = if is_known { 0.0 } else { OWN_SHARE };
         self.has_source[source] = energy(&weights) > least_share * energy(&cells[source].loudness) + SILENCE;
+        let ahead: [Vec<Weighted>; BANDS] = std::array::from_fn(|band| {
+            weights.iter().copied().enumerate().skip(band).step_by(BANDS).filter(|cell| cell.1 > 0.0).collect()
+        });
         for track in (0..cells.len()).filter(|_| self.has_source[source]) {
-            let heard = || gaps(&cells[track], &cells[source]).zip(weights.iter().copied());
-            let level = quantile(heard(), TYPICAL).unwrap_or(before[track][source]);
+            let heard = |band: usize| gaps(&cells[track], &cells[source], &ahead[band]);
+            let level = quantile((0..BANDS).flat_map(heard), TYPICAL).unwrap_or(before[track][source]);
             self.level_db[track][source] = level;
             self.colour_db[track][source] = std::array::from_fn(|band| {
-                let own = quantile(heard().skip(band).step_by(BANDS), TYPICAL);
+                let own = quantile(heard(band), TYPICAL);
                 own.map_or(0.0, |own| (own - level).clamp(-headroom(track), 0.7 * headroom(track)))
             });
         }

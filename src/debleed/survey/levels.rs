@@ -232,13 +232,16 @@ pub(super) fn quantile(decibels_and_weights: impl Iterator<Item = (f32, f32)>, s
     const LIMIT_DB: f32 = 100.0;
     const STEPS_PER_DB: f32 = 4.0;
     let mut histogram = [0.0; (2.0 * LIMIT_DB * STEPS_PER_DB) as usize + 1];
+    let (mut lowest, mut highest) = (histogram.len() - 1, 0);
     for (decibels, weight) in decibels_and_weights.filter(|(decibels, _)| decibels.is_finite()) {
-        histogram[((decibels.clamp(-LIMIT_DB, LIMIT_DB) + LIMIT_DB) * STEPS_PER_DB + 0.5) as usize] += weight;
+        let step = ((decibels.clamp(-LIMIT_DB, LIMIT_DB) + LIMIT_DB) * STEPS_PER_DB + 0.5) as i32 as usize;
+        (histogram[step], lowest, highest) = (histogram[step] + weight, lowest.min(step), highest.max(step));
     }
-    let mut left = share * histogram.iter().sum::<f32>();
-    let step = histogram.iter().position(|weight| {
+    let used = histogram.get(lowest..=highest)?;
+    let mut left = share * used.iter().sum::<f32>();
+    let step = used.iter().position(|weight| {
         left -= weight;
         left < 0.0
     })?;
-    Some(step as f32 / STEPS_PER_DB - LIMIT_DB)
+    Some((lowest + step) as f32 / STEPS_PER_DB - LIMIT_DB)
 }

@@ -139,15 +139,15 @@ impl Surveyor {
     pub(super) fn update(&mut self) -> &Crosstalk {
         self.arrivals.look();
         self.strays = Strays::find(&self.levels.blocks, &|track, other| self.arrivals.share_a_sound(track, other));
+        let is_settled = self.scope == Scope::Whole || self.levels.seconds() > SETTLING_SECONDS;
+        if self.is_resumed && !is_settled {
+            return &self.crosstalk;
+        }
         let is_later = |track: usize| {
             let others = (0..self.levels.blocks.len()).filter(|&other| other != track);
             others.filter_map(|other| self.arrivals.lag(track, other)).any(is_through_the_air)
         };
         let cells = self.levels.table(&self.strays, &is_later);
-        let is_settled = self.scope == Scope::Whole || self.levels.seconds() > SETTLING_SECONDS;
-        if self.is_resumed && !is_settled {
-            return &self.crosstalk;
-        }
         let mut relations = relations::relations(&cells, &self.arrivals, &self.strays);
         if is_settled {
             relations::find_followers(&cells, &self.arrivals, self.scope, &mut relations);

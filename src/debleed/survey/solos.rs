@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::levels::{Powers, noise_floor, ranked, total};
+use super::levels::{Powers, ranked, total};
 use crate::debleed::frame::{BANDS, SILENCE};
 
 /// In blocks: a second, every half second.
@@ -48,14 +48,17 @@ impl Window {
 }
 
 /// The windows in which some tracks have one sound. Only the pairs that are `in_one_room` are tried.
-pub(super) fn shared_windows(tracks: &[Vec<Powers>], in_one_room: &dyn Fn(usize, usize) -> bool) -> Vec<Window> {
-    let above_noise = |blocks: &Vec<Powers>| {
-        let floor = noise_floor(blocks);
+pub(super) fn shared_windows(
+    tracks: &[Vec<Powers>],
+    floors: &[Powers],
+    in_one_room: &dyn Fn(usize, usize) -> bool,
+) -> Vec<Window> {
+    let above_noise = |(blocks, floor): (&Vec<Powers>, &Powers)| {
         let decibels =
             |block: &Powers| std::array::from_fn(|band| 10.0 * (block[band] + floor[band] + SILENCE).log10());
         (blocks.iter().map(decibels).collect::<Vec<Powers>>(), floor.map(|power| 10.0 * (power + SILENCE).log10()))
     };
-    let levels: Vec<(Vec<Powers>, Powers)> = tracks.iter().map(above_noise).collect();
+    let levels: Vec<(Vec<Powers>, Powers)> = tracks.iter().zip(floors).map(above_noise).collect();
     let window = |start: usize| {
         let (blocks, mut partners, mut copies) = (start..start + WINDOW, vec![0; tracks.len()], vec![0; tracks.len()]);
         let is_on = |track: usize| tracks[track][blocks.clone()].iter().all(|block| total(block) > SILENCE);

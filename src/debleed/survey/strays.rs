@@ -111,8 +111,8 @@ impl Source {
 
 impl Strays {
     pub(super) fn find(tracks: &[Vec<Powers>], in_one_room: &dyn Fn(usize, usize) -> bool) -> Self {
-        let (windows, count) = (shared_windows(tracks, in_one_room), tracks[0].len());
         let floors: Vec<Powers> = tracks.iter().map(|blocks| noise_floor(blocks)).collect();
+        let (windows, count) = (shared_windows(tracks, &floors, in_one_room), tracks[0].len());
         let sources = (0..tracks.len()).map(|track| Source::find(track, tracks, &floors, &windows)).collect();
         let mut strays = Self { sources, ..Self::default() };
         for track in 0..tracks.len() {
