@@ -46,7 +46,10 @@ impl Audio {
         if total > 0.0 { 1.0 - explained / dot(loudest, loudest) / total } else { 0.0 }
     }
 
-    pub(crate) fn resampled(&self, sample_rate: u32) -> Self {
+    pub(crate) fn resampled(self, sample_rate: u32) -> Self {
+        if sample_rate == self.sample_rate {
+            return self;
+        }
         let convert = |channel: &Vec<f32>| crate::signal::resample::resample(channel, self.sample_rate, sample_rate);
         Self { sample_rate, channels: self.channels.iter().map(convert).collect() }
     }

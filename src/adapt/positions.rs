@@ -32,8 +32,9 @@ const SEARCH_SECONDS: f32 = 12.0;
 /// What is kept of the past when a source moves. The detector needs about this long to notice.
 const KEPT_SECONDS: f32 = 1.25;
 
-/// A round's passes over the frames, while there is up to a second of them. They fall with the square of that time.
-const MOST_PASSES: f32 = 4.0;
+/// A round's passes over the frames, while there is up to a second of them. They then fall with this power of that time.
+const MOST_PASSES: f32 = 2.0;
+const PASS_DECAY: f32 = 1.7;
 
 /// Frames overlap, so beyond this many seconds of them a pass takes every other one.
 const DENSE_SECONDS: f32 = 2.0;
@@ -144,7 +145,7 @@ impl Positions {
     fn passes_due(&mut self) -> usize {
         let seconds = self.frames.len() as f32 * HOP_SECONDS;
         self.passes_owed += match self.format.channels {
-            2 => MOST_PASSES / seconds.max(1.0).powi(2),
+            2 => MOST_PASSES / seconds.max(1.0).powf(PASS_DECAY),
             channels => 2.0 / channels.pow(2) as f32,
         };
         let due = self.passes_owed.floor();

@@ -37,6 +37,8 @@ pub(super) struct VoiceTeacher {
     conversation: Conversation,
     /// The piece that is being heard, and its index.
     open: (usize, Vec<Observation>),
+    /// How many pieces the common mixture was fitted to.
+    common_pieces: usize,
     steps: VecDeque<Step>,
     bases: Option<BasisTeacher>,
 }
@@ -59,7 +61,7 @@ impl VoiceTeacher {
             BasisTeacher { pending: (0, vec![Vec::new(); format.channels]), talk, tuned_seconds, retuner: None }
         });
         let conversation = Conversation::new(sources.len(), voices, mel::count_at(format.sample_rate));
-        Some(Self { format, conversation, open: (0, Vec::new()), steps: VecDeque::new(), bases })
+        Some(Self { format, conversation, open: (0, Vec::new()), common_pieces: 0, steps: VecDeque::new(), bases })
     }
 
     /// Takes a hop of each channel, and the frames of presence that ended in it.
@@ -86,14 +88,21 @@ impl VoiceTeacher {
             last => last.is_some() && index.is_multiple_of(PIECES_APART),
         };
         if is_due && self.steps.is_empty() {
-            self.steps.extend([Step::FitCommon, Step::Judge, Step::Judge, Step::Publish]);
+            // The common mixture moves slowly, so it is fitted again only when the talk has doubled or been replaced.
+            let count = self.conversation.pieces.len();
+            let is_outdated = count >= MOST_PIECES.min(2 * self.common_pieces);
+            self.steps.extend(is_outdated.then_some(Step::FitCommon));
+            self.steps.extend([Step::Judge, Step::Judge, Step::Publish]);
         }
     }
 
     /// Says whether it changed the model.
     pub(super) fn round(&mut self, model: &mut PresetModel) -> bool {
         match self.steps.pop_front() {
-            Some(Step::FitCommon) => self.conversation.fit_common(),
+            Some(Step::FitCommon) => {
+                self.conversation.fit_common();
+                self.common_pieces = self.conversation.pieces.len();
+            }
             Some(Step::Judge) => drop(self.conversation.round(Round::Teaching)),
             Some(Step::Publish) => {
                 self.take_clear_stretches();

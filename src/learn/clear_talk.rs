@@ -6,7 +6,10 @@ use crate::{Audio, Source};
 /// Each stretch fades in and out over this share of a second, so that no cut becomes a click.
 const FADES_A_SECOND: usize = 100;
 
-#[derive(Clone, Default)]
+/// More of a voice hardly improves its bases, and six voices must fit in memory.
+const MOST_SECONDS: usize = 80;
+
+#[derive(Clone)]
 pub(crate) struct ClearTalk {
     example: Example,
     /// The length of what came from the lesson.
@@ -14,10 +17,15 @@ pub(crate) struct ClearTalk {
 }
 
 impl ClearTalk {
+    pub(crate) fn new() -> Self {
+        Self { example: Example::of_at_most(MOST_SECONDS), taught_seconds: 0.0 }
+    }
+
     /// Starts with the example that the source keeps, if any.
     pub(crate) fn of(source: &Source) -> Self {
-        let example =
-            Example::from_kept(source, |audio| std::slice::from_ref(&audio.channels[audio.loudest_channel()]));
+        let example = Self::new()
+            .example
+            .with_kept(source, |audio| std::slice::from_ref(&audio.channels[audio.loudest_channel()]));
         Self { taught_seconds: example.seconds(), example }
     }
 

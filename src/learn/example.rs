@@ -1,6 +1,7 @@
 //! Audio of one sound alone, gathered in bounded memory.
 
 use crate::audio::sanitised;
+use crate::signal::kernels::peak;
 use crate::signal::resample::resample;
 use crate::{Audio, Error, Format, Source};
 
@@ -29,6 +30,8 @@ struct Piece {
 #[derive(Clone, Default)]
 pub struct Example {
     kept: Vec<Piece>,
+    /// A lower limit on them than the usual one.
+    most_pieces: Option<usize>,
     open: Option<Audio>,
     recording: usize,
     pieces_seen: u64,
@@ -52,17 +55,21 @@ impl Example {
 
     /// What a source keeps of its example, to which more can be added.
     pub fn kept_by(source: &Source) -> Self {
-        Self::from_kept(source, |audio| &audio.channels)
+        Self::new().with_kept(source, |audio| &audio.channels)
     }
 
-    /// The same, with only the channels that are chosen.
-    pub(super) fn from_kept(source: &Source, choose: impl FnOnce(&Audio) -> &[Vec<f32>]) -> Self {
-        let mut example = Self::new();
+    /// An example with no audio yet, which keeps at most so many seconds.
+    pub(super) fn of_at_most(seconds: usize) -> Self {
+        Self { most_pieces: Some(seconds / PIECE_SECONDS), ..Self::default() }
+    }
+
+    /// Adds the chosen channels of what a source keeps of its example.
+    pub(super) fn with_kept(mut self, source: &Source, choose: impl FnOnce(&Audio) -> &[Vec<f32>]) -> Self {
         if let Some(audio) = source.example.as_ref().map(|stored| stored.decode()) {
-            let _ = example.push(audio.sample_rate, choose(&audio));
-            example.begin_recording();
+            let _ = self.push(audio.sample_rate, choose(&audio));
+            self.begin_recording();
         }
-        example
+        self
     }
 
     /// Appends a block, one slice for each channel. A change of rate or channels begins a new
@@ -84,7 +91,7 @@ impl Example {
                 let samples = &channel.as_ref()[done..done + count];
                 kept.extend(samples.iter().map(|&sample| sanitised(sample)));
                 let is_flat_top = |run: &&[f32]| run[0].abs() >= 0.98 && run[0] == run[1] && run[1] == run[2];
-                self.peak = samples.iter().fold(self.peak, |peak, &sample| peak.max(sanitised(sample).abs()));
+                self.peak = self.peak.max(peak(&kept[start..]));
                 self.clipped += samples.windows(3).filter(is_flat_top).count() as u64;
             }
             done += count;
@@ -129,7 +136,7 @@ impl Example {
         self.pieces_seen += 1;
         // Weighted reservoir sampling. The draw depends on the count alone, so it repeats.
         let priority = fastrand::Rng::with_seed(self.pieces_seen).f32().max(1e-9).ln() / mean_power([&audio]).sqrt();
-        let most = MAX_PIECES * 4 / audio.channels.len().max(4);
+        let most = self.most_pieces.unwrap_or(MAX_PIECES) * 4 / audio.channels.len().max(4);
         self.kept.push(Piece { audio, recording: self.recording, priority });
         if self.kept.len() > most {
             // The recording with the most pieces gives one up, so a quiet file is not crowded out.
@@ -153,11 +160,18 @@ impl Example {
         for pieces in self.kept.chunk_by(|a, b| a.recording == b.recording) {
             let gain = mean_power(pieces.iter().map(|piece| &piece.audio)).sqrt().recip();
             for (index, channel) in channels.iter_mut().enumerate() {
-                let samples = pieces.iter().flat_map(|piece| &piece.audio.channels[index % piece.audio.channels.len()]);
-                let mut joined: Vec<f32> = samples.map(|sample| sample * gain).collect();
-                let offset = mean(&joined);
-                joined.iter_mut().for_each(|sample| *sample -= offset);
-                channel.extend(resample(&joined, pieces[0].audio.sample_rate, sample_rate));
+                let start = channel.len();
+                for piece in pieces {
+                    channel.extend(
+                        piece.audio.channels[index % piece.audio.channels.len()].iter().map(|sample| sample * gain),
+                    );
+                }
+                let offset = mean(&channel[start..]);
+                channel[start..].iter_mut().for_each(|sample| *sample -= offset);
+                if pieces[0].audio.sample_rate != sample_rate {
+                    let joined = channel.split_off(start);
+                    channel.extend(resample(&joined, pieces[0].audio.sample_rate, sample_rate));
+                }
             }
         }
         Some(Audio { sample_rate, channels }).filter(|audio| audio.frames() > 0)

@@ -52,7 +52,7 @@ pub(super) fn learn(
 
 /// Runs sparse ConvNMF-KL on `takes`, starting from `spectra` held steady over the lags.
 /// Returns lags × bases × bands, each basis of unit length over all its lags.
-fn fit(spectra: &[&[f32]], takes: &[Audio], analyser: &mut BandAnalyser, job: &Job) -> Result<Array3<f32>, Error> {
+fn fit(spectra: &[&[f32]], takes: &[Arc<Audio>], analyser: &mut BandAnalyser, job: &Job) -> Result<Array3<f32>, Error> {
     let (bands, data) = (analyser.map.bands(), frames(takes, analyser));
     let bases = Array3::from_shape_fn((LAGS, spectra.len(), bands), |(_, basis, band)| spectra[basis][band]);
     let mut factors = ConvolutiveFactors { bases, weights: Array2::ones((data.nrows(), spectra.len())) };
@@ -70,7 +70,7 @@ fn fit(spectra: &[&[f32]], takes: &[Audio], analyser: &mut BandAnalyser, job: &J
 }
 
 /// Frames one lag apart from the middle of each take, with a mean of 1.
-fn frames(takes: &[Audio], analyser: &mut BandAnalyser) -> Array2<f32> {
+fn frames(takes: &[Arc<Audio>], analyser: &mut BandAnalyser) -> Array2<f32> {
     let (hop, bands) = ((LAG_SECONDS * analyser.sample_rate as f32) as usize, analyser.map.bands());
     let length = (MOST_FRAMES / takes.len()).max(LAGS) * hop + analyser.windows.analysis.len();
     let mut middle = |take: &Audio| {
@@ -78,7 +78,7 @@ fn frames(takes: &[Audio], analyser: &mut BandAnalyser) -> Array2<f32> {
         let channels = take.channels.iter().map(|channel| channel[start..take.frames() - start].to_vec()).collect();
         analyser.frames_apart(&Audio { sample_rate: take.sample_rate, channels }, hop, 1.0)
     };
-    let sets: Vec<Rows> = takes.iter().map(&mut middle).collect();
+    let sets: Vec<Rows> = takes.iter().map(Arc::as_ref).map(&mut middle).collect();
     let views: Vec<_> = sets.iter().map(|set| set.view().slice_move(s![.., ..bands])).collect();
     let data = ndarray::concatenate(Axis(0), &views).expect("one number of bands");
     let mean = data.mean().unwrap_or(0.0).max(f32::MIN_POSITIVE);

@@ -25,8 +25,8 @@ const NOTE_SPEEDS: f32 = 0.005;
 /// The audio that stands for one source.
 #[derive(Clone)]
 pub(super) struct Material {
-    /// Recordings at unit power, at the rate of learning.
-    pub(super) takes: Vec<Audio>,
+    /// Recordings at unit power, at the rate of learning. They are shared, since two minutes take 23 MB.
+    pub(super) takes: Vec<Arc<Audio>>,
     /// The share of the time that goes to the first take, before all share the remainder equally.
     pub(super) first_share: f32,
     /// How far speeds stray from 1. Other speeds make a voice more voices, but put an instrument
@@ -52,18 +52,28 @@ impl Material {
     ) -> Result<Self, Error> {
         let taught = &lesson.sources[index];
         let is_rest = taught.source.kind == SourceKind::Rest;
-        let stored = taught.source.example.as_ref().filter(|_| taught.takes.is_empty()).map(|example| example.decode());
+        let stored = taught
+            .source
+            .example
+            .as_ref()
+            .filter(|_| taught.takes.is_empty())
+            .map(|example| Arc::new(example.decode()));
         let mut takes = Vec::new();
-        for take in taught.takes.iter().map(Arc::as_ref).chain(&stored) {
+        for take in taught.takes.iter().chain(&stored) {
+            if take.sample_rate == rate && take.frames() >= rate as usize {
+                takes.push(Arc::clone(take));
+                continue;
+            }
             let convert = |channel: &Vec<f32>| job.check().map(|()| resample(channel, take.sample_rate, rate));
             let channels = take.channels.iter().map(convert).collect::<Result<_, _>>()?;
-            takes.push(long_enough(Audio { sample_rate: rate, channels }));
+            takes.push(long_enough(Audio { sample_rate: rate, channels }).into());
         }
         if let (true, Some(origin)) = (takes.is_empty() && !is_rest, &lesson.origin) {
             let bases: Vec<usize> =
                 (0..origin.basis_count()).filter(|&basis| origin.0.bases[basis].home == index).collect();
             takes.extend(
-                (!bases.is_empty()).then(|| sound_of_bases(&origin.0.spectra, &bases, origin.0.bands, rate, random)),
+                (!bases.is_empty())
+                    .then(|| sound_of_bases(&origin.0.spectra, &bases, origin.0.bands, rate, random).into()),
             );
         }
         let varied = |takes, first_share, speed_range, tone_range_db| {
@@ -73,7 +83,7 @@ impl Material {
         if is_rest || takes.is_empty() {
             for _ in takes.len().min(16)..32 {
                 job.check()?;
-                takes.push(untaught_sound(rate, random));
+                takes.push(untaught_sound(rate, random).into());
             }
             return varied(takes, 0.0, 0.3, 8.0);
         }
@@ -86,7 +96,7 @@ impl Material {
             // The noise of a room never stays as it was in the example, so it learns to own surprises.
             for _ in 0..16 {
                 job.check()?;
-                takes.push(with_surprise(&takes[0], random));
+                takes.push(with_surprise(&takes[0], random).into());
             }
             return varied(takes, 0.75, VOICE_SPEEDS, 1.5).map(|material| Self { is_steady: true, ..material });
         }
@@ -95,7 +105,7 @@ impl Material {
 
     /// One voice, from a recording at unit power.
     pub(super) fn of_voice(take: Audio) -> Self {
-        let (takes, speed_range) = (vec![long_enough(take)], VOICE_SPEEDS);
+        let (takes, speed_range) = (vec![long_enough(take).into()], VOICE_SPEEDS);
         Self {
             takes,
             first_share: 0.0,
@@ -121,7 +131,7 @@ impl Material {
 
     /// Splits each take into what is taught first and what is held back.
     pub(super) fn hold_back(&self) -> (Self, Self) {
-        let (taught, held_back) = self.takes.iter().map(split).unzip();
+        let (taught, held_back) = self.takes.iter().map(|take| split(take)).unzip();
         (Self { takes: taught, ..*self }, Self { takes: held_back, ..*self })
     }
 }
@@ -137,12 +147,12 @@ pub(super) fn follow_lone_noise(materials: &mut [Material]) {
 
 /// Seven eighths of `take`, and the eighth whose level is most typical, since a pause would measure
 /// nothing. An eighth is up to four passages from all along the take, as music changes as it goes.
-fn split(take: &Audio) -> (Audio, Audio) {
+fn split(take: &Audio) -> (Arc<Audio>, Arc<Audio>) {
     let piece = take.frames().div_ceil(8 * (take.seconds() / 8.0).clamp(1.0, 4.0) as usize);
     let part = |wanted: &dyn Fn(usize) -> bool| {
         let keep = |channel: &Vec<f32>| {
             let pieces = channel.chunks(piece).enumerate().filter(|(index, _)| wanted(index % 8));
-            pieces.flat_map(|(_, piece)| piece).copied().collect()
+            Vec::from_iter(pieces.map(|(_, piece)| piece)).concat()
         };
         long_enough(Audio { sample_rate: take.sample_rate, channels: take.channels.iter().map(keep).collect() })
     };
@@ -151,7 +161,7 @@ fn split(take: &Audio) -> (Audio, Audio) {
     let mut held_back = part(&|own| own == typical);
     let gain = mean_power([&held_back]).sqrt().recip().min(100.0);
     held_back.channels.iter_mut().flatten().for_each(|sample| *sample *= gain);
-    (part(&|own| own != typical), held_back)
+    (part(&|own| own != typical).into(), held_back.into())
 }
 
 impl LessonSource {
@@ -171,8 +181,8 @@ impl LessonSource {
 
 /// Repeats audio that is shorter than a second, so that it fills several windows.
 fn long_enough(mut audio: Audio) -> Audio {
-    let frames = audio.frames().max(audio.sample_rate as usize);
-    for channel in &mut audio.channels {
+    let frames = audio.sample_rate as usize;
+    for channel in audio.channels.iter_mut().filter(|channel| channel.len() < frames) {
         channel.push(0.0);
         *channel = channel.iter().copied().cycle().take(frames).collect();
     }

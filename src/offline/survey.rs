@@ -139,7 +139,7 @@ impl Survey {
         talk.number_by_entry(found);
         let counted =
             if conversation.is_talk() && found == talkers { clusters.count(&conversation, job)? } else { found };
-        let mut examples = vec![ClearTalk::default(); found];
+        let mut examples = vec![ClearTalk::new(); found];
         talk.gather(&mut examples, recording, pass(job, 3))?;
         let mut lesson = Lesson::new();
         lesson.set_seed(seed);
