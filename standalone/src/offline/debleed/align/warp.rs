@@ -35,12 +35,18 @@ pub fn interpolate(samples: &[f32], position: f64) -> f32 {
     let Some(near) = usize::try_from(first).ok().and_then(|first| samples.get(first..first + TAPS)) else {
         return (first..).zip(kernel).map(|(index, tap)| sample(index) * tap).sum();
     };
-    // Separate sums let the compiler use vectors.
+    let [a, b, c, d] = partial_sums(near.try_into().expect("it was cut to that length"), kernel);
+    (a + c) + (b + d)
+}
+
+/// Four parts of the dot product. The compiler uses whole vectors only if it does not see them added up.
+#[inline(never)]
+fn partial_sums(near: &[f32; TAPS], kernel: &[f32; TAPS]) -> [f32; 4] {
     let mut sums = [0.0; 16];
     for (near, taps) in near.as_chunks::<16>().0.iter().zip(kernel.as_chunks::<16>().0) {
-        sums = std::array::from_fn(|lane| sums[lane] + near[lane] * taps[lane]);
+        sums.iter_mut().zip(near).zip(taps).for_each(|((sum, sample), tap)| *sum += sample * tap);
     }
-    sums.iter().sum()
+    std::array::from_fn(|lane| (sums[lane] + sums[lane + 4]) + (sums[lane + 8] + sums[lane + 12]))
 }
 
 /// A queue. Without drift it moves by whole samples, and so changes none.
