@@ -244,9 +244,12 @@ def beta(bench: Bench) -> Rows:
 
 def training(bench: Bench) -> Rows:
     king, talkers = bench.king(), bench.recordings.group("talkers")
-    rows: Rows = [["training", "gain, dB"], ["batch: none, 50 bases sorted by the truth", king["untrained, sarmax"][0]]]
+    rows: Rows = [
+        ["training", "gain, dB"],
+        ["batch: none, 50 bases assigned using the true sources", king["untrained, sarmax"][0]],
+    ]
     for rank in (50, 200, 800):
-        rows.append([f"batch: factorise, {rank} bases a talker", king[f"factorise {rank}, sarmax"][0]])
+        rows.append([f"batch: factorise, {rank} bases per speaker", king[f"factorise {rank}, sarmax"][0]])
     rows.append(["batch: copy every frame", king["nmf, sarmax"][0]])
     for method in ("nmf", "auto"):
         for way in ("factorise", "copy"):

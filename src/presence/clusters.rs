@@ -20,16 +20,22 @@ const UNSURE_SEGMENTS: f32 = 8.0;
 /// Clusters that are closer than this are one person, and are not worth a trial.
 const LEAST_CLUSTER_GAP: f32 = 0.12;
 
-/// After a trial, voices that are further apart than this are different people. The first is for two voices. Among more,
-/// the closest two are closer by chance.
-const COUNTED_GAPS: [f32; 2] = [0.29, 0.26];
+/// After a trial, voices that are further apart than this are different people. It and the gain's two constants were
+/// fitted to simulated dialogues.
+const COUNTED_GAP: f32 = 0.33;
 
-/// The same where the user has stated the number, which only voices that are clearly one person overrule.
-const STATED_GAPS: [f32; 2] = [0.2, 0.12];
+/// The same where the user has stated the number, which only voices that are clearly one person overrule. The first
+/// is for two voices. Among more, the closest two are closer by chance.
+const STATED_GAPS: [f32; 2] = [0.2, 0.1];
 
-/// A voice that raises a trial's log-likelihood by this much a frame stays, however close its embedding is to another's.
-/// Splitting one person seldom gains over 0.02.
-const CLEAR_GAIN: f64 = 0.025;
+/// The gap widens by this times the log-likelihood that the last voice gains, for each frame of two voices' talk.
+const GAIN_WEIGHT: f32 = 9.0;
+
+/// In little talk, any split gains by fitting the words. So with this many frames, about 36 s, the gain counts half.
+const SURE_GAIN_FRAMES: f32 = 3000.0;
+
+/// No gain is so far below zero that it would close a gap this much wider than is needed.
+const SURE_MARGIN: f32 = 0.1;
 
 const TRIAL_ROUNDS: usize = 3;
 
@@ -72,7 +78,7 @@ impl Clusters {
         let counts =
             self.ways[0].1.iter().filter(|own| own.gap > LEAST_CLUSTER_GAP).map(|own| cluster_count(&own.labels));
         let most = counts.max().unwrap_or(0).min(MAX_SOURCES);
-        Ok(self.distinct_voices(conversation, most, (COUNTED_GAPS, 2), job)?.map_or(0, |own| own.voices()))
+        Ok(self.distinct_voices(conversation, most, ([COUNTED_GAP; 2], 2), job)?.map_or(0, |own| own.voices()))
     }
 
     /// The conversation with its frames given to at most `talkers` voices. `None` if there is no talk.
@@ -101,23 +107,29 @@ impl Clusters {
         let mut conversation = conversation.clone();
         conversation.fit_common();
         let talk: f32 = conversation.pieces.iter().map(Piece::talk).sum();
-        let mut with_one_more: Option<(f64, Conversation)> = None;
+        let trust = GAIN_WEIGHT / (1.0 + (SURE_GAIN_FRAMES / talk).powi(2));
+        // The last trial, with its log-likelihood and how much wider its least gap is than is needed.
+        let mut with_one_more: Option<(Conversation, f64, f32)> = None;
         for voices in (1..=most).rev() {
             conversation.set_voices(voices);
             let Some((likelihood, best)) = self.best_trial(&conversation, if voices > 1 { starts } else { 1 }, job)?
             else {
                 break;
             };
-            if let Some((_, more)) = with_one_more.filter(|(own, _)| own - likelihood > CLEAR_GAIN * f64::from(talk)) {
-                return Ok(Some(more));
+            if let Some((more, own, margin)) = with_one_more {
+                let gain = (own - likelihood) as f32 / (2.0 * talk / more.voices() as f32);
+                if margin + trust * gain > 0.0 {
+                    return Ok(Some(more));
+                }
             }
             let mut judged = best.clone();
             judged.round(Round::Last);
+            let margin = judged.least_gap() - gaps[usize::from(voices > 2)];
             // The encoder cannot tell whether what it does not take for talk is one voice.
-            if judged.least_gap() > gaps[usize::from(voices > 2)] || !conversation.is_talk() {
+            if margin > SURE_MARGIN || !conversation.is_talk() {
                 return Ok(Some(best));
             }
-            with_one_more = Some((likelihood, best));
+            with_one_more = Some((best, likelihood, margin));
         }
         Ok(None)
     }

@@ -34,6 +34,12 @@ fn one_to_four_talkers_are_counted_and_music_has_none() {
 }
 
 #[test]
+fn a_few_sentences_by_one_talker_count_as_one() {
+    let counts = [0, 1, 2, 3].map(|who| counted(in_room(&speech(who, 20.0, 10.0), 0, 0.4, -10.0, 1)));
+    assert_eq!(counts, [1; 4]);
+}
+
+#[test]
 fn one_talker_is_not_split_to_fill_a_stated_number() {
     let (folder, talk) = (TestFolder::new(), in_room(&speech(2, 20.0, 25.0), 0, 0.5, -8.0, 1));
     folder.write_mono("mix.wav", &talk);
