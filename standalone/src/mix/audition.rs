@@ -58,8 +58,13 @@ impl Balance {
     pub fn outline(&self, episode: &Episode, track: usize) -> Vec<Vec<f32>> {
         let measures = &episode.measures[track];
         let voices = Vec::from_iter(measures.voices.iter().map(|voice| &voice.peaks[..]));
-        [vec![measures.track.peaks.clone()], self.routes[track].measures(&voices, episode.frames_per_peak(), f32::max)]
-            .concat()
+        let mut talkers = self.routes[track].measures(&voices, episode.frames_per_peak(), f32::max);
+        let first: usize = self.routes[..track].iter().map(|route| route.talkers).sum();
+        for (peaks, level) in talkers.iter_mut().zip(&self.levels[first..]) {
+            let blocks = peaks.chunks_mut(PEAKS_PER_BLOCK).zip(&level.curve_db);
+            blocks.filter(|(_, gain)| **gain == f32::NEG_INFINITY).for_each(|(peaks, _)| peaks.fill(0.0));
+        }
+        [vec![measures.track.peaks.clone()], talkers].concat()
     }
 
     /// The loudness of the sum, taking the talkers' sounds to be unrelated.
