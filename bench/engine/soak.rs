@@ -81,6 +81,8 @@ pub fn run(hours: u64, format: Format) -> Result<(), Box<dyn std::error::Error>>
         // The other stages take their own part of the talker, so the separator is measured alone.
         soak.setup = Setup::default();
         soak.setup.separate = true;
+        // Without bleed removal the sources have other positions, which it must first find again.
+        soak.play(&mixtures[0]);
         let (stem, delay, frames) = (soak.play(&sounds::mix(&probe)), soak.chain.latency_frames(), probe[0][0].len());
         let ratio = sounds::ratio_db(&sounds::cut(&probe[0], 0..frames - delay), &sounds::cut(&stem, delay..frames));
         ratios.push(ratio);
@@ -91,7 +93,7 @@ pub fn run(hours: u64, format: Format) -> Result<(), Box<dyn std::error::Error>>
     println!("| minute | signal-to-error ratio | resident memory |\n| --- | --- | --- |");
     measure(&mut soak, 0);
     for minute in (1..=hours * 60 / REPORT_MINUTES).map(|report| report * REPORT_MINUTES) {
-        while soak.frames < (minute * 60 - 30) * u64::from(rate) {
+        while soak.frames < (minute * 60 - 2 * EPISODE_SECONDS as u64) * u64::from(rate) {
             soak.setup = all_on;
             let mut settings = Settings::default();
             match soak.random.usize(..300) {
@@ -134,7 +136,8 @@ pub fn run(hours: u64, format: Format) -> Result<(), Box<dyn std::error::Error>>
         return Err("the output was not finite".into());
     }
     match ratios[..] {
-        [first, .., last] if last < first - 1.0 => Err("the end separated worse than the start".into()),
+        // At minute 0 the positions are still the taught ones, which no later search matches.
+        [_, first, .., last] if last < first - 1.0 => Err("the end separated worse than the tenth minute".into()),
         _ => Ok(()),
     }
 }
