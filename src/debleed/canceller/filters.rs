@@ -54,9 +54,9 @@ impl Filters {
         dispatch!(|simd| for (slot, neighbour) in self.neighbours[channel].iter().enumerate() {
             let &Some(neighbour) = neighbour else { continue };
             for (lag, own) in lags.clone().zip(own) {
-                let (row, count) =
-                    (2 * ((channel * self.slots + slot) * self.widths.len() + lag), self.widths[lag] / TILE);
-                let ([tap_re, tap_im], [own_re, own_im]) = (lines(&self.spectra, row / 2), lines(own, neighbour));
+                let (filter, count) =
+                    ((channel * self.slots + slot) * self.widths.len() + lag, self.widths[lag] / TILE);
+                let ([tap_re, tap_im], [own_re, own_im]) = (lines(&self.spectra, filter), lines(own, neighbour));
                 let (tap_re, tap_im, own_re, own_im) =
                     (&tap_re[..count], &tap_im[..count], &own_re[..count], &own_im[..count]);
                 let [out_re, out_im] = output.several_mut(2 * channel);

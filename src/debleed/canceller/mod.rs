@@ -137,7 +137,7 @@ impl Fit {
             if let Some(start) = &self.start {
                 (group * GROUP..).zip(&mut taps).for_each(|(tile, taps)| taps.copy_from_slice(start.tile(tile)));
             }
-            task.run(passage, group, Sums::Kept(equations), taps, &mut scratch);
+            task.run(passage, group, GroupSums::Kept(equations), taps, &mut scratch);
         }
     }
 
@@ -155,12 +155,12 @@ impl Fit {
     pub(super) fn learn_in_parallel(&mut self, passage: Passage, crosstalk: &Crosstalk, taps: &mut Taps) {
         let task =
             Task { layout: &self.layout, lags: self.lags, neighbours: &self.neighbours, crosstalk, prior: Prior::Zero };
-        task.run_in_parallel(passage, self.equations.chunks_mut(GROUP).map(Sums::Kept), taps);
+        task.run_in_parallel(passage, self.equations.chunks_mut(GROUP).map(GroupSums::Kept), taps);
     }
 
     fn solve_in_parallel(&self, passage: Passage, prior: Prior, tiles: usize, crosstalk: &Crosstalk, taps: &mut Taps) {
         let task = Task { layout: &self.layout, lags: self.lags, neighbours: &self.neighbours, crosstalk, prior };
-        task.run_in_parallel(passage, self.equations.chunks(GROUP).take(tiles / GROUP).map(Sums::Tried), taps);
+        task.run_in_parallel(passage, self.equations.chunks(GROUP).take(tiles / GROUP).map(GroupSums::Tried), taps);
     }
 }
 
@@ -178,7 +178,7 @@ struct Task<'a> {
 }
 
 /// One group's equations, and whether a passage stays in them.
-enum Sums<'a> {
+enum GroupSums<'a> {
     Kept(&'a mut [Vec<Equations>]),
     Tried(&'a [Vec<Equations>]),
 }
@@ -191,17 +191,15 @@ struct Scratch {
 }
 
 impl Task<'_> {
-    fn run_in_parallel<'a>(&self, passage: Passage, groups: impl Iterator<Item = Sums<'a>>, taps: &mut Taps) {
+    fn run_in_parallel<'a>(&self, passage: Passage, groups: impl Iterator<Item = GroupSums<'a>>, taps: &mut Taps) {
         taps.set_neighbours(self.neighbours);
         let groups = Vec::from_iter(groups.zip(taps.groups_mut()).enumerate());
-        // Each core takes several groups at a time, so that its scratch memory serves them all.
-        let each = groups.len().div_ceil(rayon::current_num_threads());
-        groups.into_par_iter().with_min_len(each).for_each_init(Scratch::default, |scratch, (group, (sums, taps))| {
+        groups.into_par_iter().for_each_init(Scratch::default, |scratch, (group, (sums, taps))| {
             self.run(passage, group, sums, taps, scratch);
         });
     }
 
-    fn run(&self, passage: Passage, group: usize, mut sums: Sums, taps: Vec<&mut [f32]>, scratch: &mut Scratch) {
+    fn run(&self, passage: Passage, group: usize, mut sums: GroupSums, taps: Vec<&mut [f32]>, scratch: &mut Scratch) {
         if self.neighbours.iter().flatten().all(Option::is_none) {
             return;
         }
@@ -215,8 +213,8 @@ impl Task<'_> {
                     continue;
                 }
                 let equations = match &mut sums {
-                    Sums::Kept(kept) => &mut kept[index][channel],
-                    Sums::Tried(earlier) => {
+                    GroupSums::Kept(kept) => &mut kept[index][channel],
+                    GroupSums::Tried(earlier) => {
                         scratch.equations.start_from(&earlier[index][channel], passage.retention);
                         &mut scratch.equations
                     }
