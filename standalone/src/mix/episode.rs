@@ -75,8 +75,7 @@ impl Episode {
 
     /// The blocks in which a track is muted for its line-up tones. That is a part of noise reduction.
     pub(super) fn muted_tones(&self, job: &MixJob, track: usize) -> &[Range<usize>] {
-        let is_muted = self.job.denoises(&job.tracks[track]) && job.steps.noise_db > 0.0;
-        if is_muted { &self.measures[track].tones } else { &[] }
+        if job.tracks[track].is_talk && job.steps.noise_db > 0.0 { &self.measures[track].tones } else { &[] }
     }
 
     /// The frame at which a track's own recording starts.

@@ -27,7 +27,7 @@ pub(super) struct Measures {
     pub voices: Vec<Envelope>,
     /// How much of the amplitude in the track's pauses is left in its voices.
     pub noise_left: f32,
-    /// The blocks of each line-up tone.
+    /// The blocks of each line-up tone, if the track is denoised.
     pub tones: Vec<Range<usize>>,
 }
 
@@ -44,13 +44,13 @@ pub(super) fn measure(parts: &Parts, channels: usize, progress: Progress) -> Res
         samples.fold(0.0_f32, |peak, sample| peak.max(sample.abs()))
     };
     let (mut energies, blocks) = (Vec::new(), parts.lined.clean.frames.div_ceil(frames as u64));
-    let mut tones = ToneFinder::new(frames);
+    let mut tones = parts.is_denoised().then(|| ToneFinder::new(frames));
     for done in 0..blocks {
         let Pieces { voices, noise: mut track, reverb, bleed } = reader.take(frames)?;
         voices.iter().chain([&reverb]).for_each(|part| add(&mut track, part, 1.0));
         energies.push([energy(&track), voices.iter().map(energy).sum()]);
         add(&mut track, &bleed, 1.0);
-        tones.push(&track);
+        tones.iter_mut().for_each(|tones| tones.push(&track));
         for ((envelope, meter), block) in envelopes.iter_mut().zip(&mut meters).zip([&track].into_iter().chain(&voices))
         {
             meter.push(block)?;
@@ -63,7 +63,7 @@ pub(super) fn measure(parts: &Parts, channels: usize, progress: Progress) -> Res
         track: envelopes.remove(0),
         voices: envelopes,
         noise_left: left_in_pauses(energies),
-        tones: tones.finish(),
+        tones: tones.map(ToneFinder::finish).unwrap_or_default(),
     })
 }
 

@@ -48,7 +48,7 @@ impl Parts {
         folder: &Path,
         progress: Progress,
     ) -> Result<Self> {
-        let (known, count) = (known.filter(|known| known.denoised.is_some() == denoises), track.voices.len());
+        let (known, count) = (known.filter(|known| known.is_denoised() == denoises), track.voices.len());
         let share = if count > 1 { DENOISING } else { 1.0 };
         let denoised = match known {
             Some(known) => known.denoised.clone(),
@@ -73,8 +73,12 @@ impl Parts {
         Ok(Self { lined, denoised, split })
     }
 
+    pub(super) fn is_denoised(&self) -> bool {
+        self.denoised.is_some()
+    }
+
     pub(super) fn serves(&self, track: &MixTrack, denoises: bool) -> bool {
-        (self.denoised.is_some(), self.voice_count()) == (denoises, track.voices.len())
+        (self.is_denoised(), self.voice_count()) == (denoises, track.voices.len())
     }
 
     pub(super) fn voice_count(&self) -> usize {
