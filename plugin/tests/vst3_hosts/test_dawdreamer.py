@@ -5,7 +5,7 @@ from pathlib import Path
 import dawdreamer
 import numpy as np
 import pytest
-from signals import RATE, error_db, low, mixture
+from signals import RATE, error_db, high, low, mixture
 
 
 class Track:
@@ -50,3 +50,20 @@ def test_automation_teaches_and_the_output_follows_the_state(bundle: str, tmp_pa
     other = Track(bundle, block=100)
     other.plugin.load_state(str(tmp_path / "state"))
     assert np.array_equal(other.play(mixture(2)), output)
+
+
+def test_with_all_buses_open_the_sidechain_teaches_and_the_stems_play(
+    bundle: str, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.setenv("UNBRAID_ALL_BUSES", "1")
+    track = Track(bundle)
+    track.plugin.set_parameter(track.index("Learn from"), 1)
+    track.plugin.set_automation(track.index("Learn"), np.repeat([1 / 6, 0], np.array([3, 1]) * RATE))
+    track.play(np.vstack([high(4), low(4)]))
+    track.plugin.set_parameter(track.index("Learn"), 0)
+
+    output, latency = track.play(np.vstack([mixture(2), 0 * mixture(2)])), track.plugin.get_latency_samples()
+    assert len(output) == 14
+    assert error_db(output[2:4], low(2), latency) < -12
+    assert error_db(output[4:6], high(2), latency) < -12
+    assert not output[6:].any()
