@@ -35,7 +35,7 @@ jobs:
       - name: Install Rust
         run: |
           rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy \
-            --target x86_64-pc-windows-gnu,aarch64-unknown-linux-gnu,aarch64-apple-darwin
+            --target x86_64-pc-windows-gnu,aarch64-unknown-linux-gnu,aarch64-apple-darwin,x86_64-apple-darwin
       - name: Install the tools
         run: source .ci/setup.sh && install_packages "${BUILD_PACKAGES[@]}" "${CROSS_PACKAGES[@]}"
       - run: cargo xtask cross ${{ matrix.steps }}

@@ -32,7 +32,7 @@ Usage: cargo xtask COMMAND
   release TAG         check the tag, and write checksums and notes for the packages in target/dist
   cross [STEP...] [-- TEST ARGS...]
                       on Linux, check the builds for other systems. With no step, it runs all:
-    lint                clippy for Windows and for Apple silicon
+    lint                clippy for Windows, both kinds of Mac and Linux on ARM
     windows             the tests, under Wine
     installer           install, load the plugins and uninstall, under Wine
     arm                 the kernels' tests under qemu, or the engine's tests that TEST ARGS name

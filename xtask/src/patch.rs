@@ -10,13 +10,24 @@ use diffy::patch_set::{ParseOptions, PatchSet};
 use crate::files;
 use crate::workspace::{self, Workspace, folder_of};
 
-/// Cargo, set to use the patched framework. A path override leaves Cargo.lock as it is.
+/// Cargo, set to use the patched framework.
 pub fn cargo(workspace: &Workspace) -> Result<Command> {
-    let patched = [patched_copy(workspace, "baseview")?, patched_copy(workspace, "nice-plug")?];
-    let paths = format!("paths={}", serde_json::to_string(&patched)?);
     let mut cargo = workspace::cargo();
-    cargo.current_dir(&workspace.root).args(["--config", &paths]);
+    cargo.current_dir(&workspace.root).arg(flag(workspace)?);
     Ok(cargo)
+}
+
+/// Clippy, set likewise. It is a program of its own, and sees only the flags that follow its name.
+pub fn clippy(workspace: &Workspace) -> Result<Command> {
+    let mut clippy = workspace::cargo();
+    clippy.current_dir(&workspace.root).arg("clippy").arg(flag(workspace)?);
+    Ok(clippy)
+}
+
+/// A path override leaves Cargo.lock as it is.
+fn flag(workspace: &Workspace) -> Result<String> {
+    let patched = [patched_copy(workspace, "baseview")?, patched_copy(workspace, "nice-plug")?];
+    Ok(format!("--config=paths={}", serde_json::to_string(&patched)?))
 }
 
 /// A copy that is up to date is left alone, so that cargo does not rebuild it.

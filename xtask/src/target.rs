@@ -9,7 +9,7 @@ use anyhow::{Result, bail, ensure};
 use crate::workspace::{AS_FOR_TESTS, SELECTION, Workspace, run};
 use crate::{files, patch, wine};
 
-const MAC_TRIPLES: [&str; 2] = ["aarch64-apple-darwin", "x86_64-apple-darwin"];
+pub const MAC_TRIPLES: [&str; 2] = ["aarch64-apple-darwin", "x86_64-apple-darwin"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum System {

@@ -3,6 +3,7 @@
 mod arm;
 mod compare;
 mod installer;
+mod lint;
 mod needs;
 mod windows;
 
@@ -11,10 +12,8 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 
 use crate::wine;
-use crate::workspace::{self, Workspace};
+use crate::workspace::Workspace;
 use needs::Need::{self, Program, RustTarget};
-
-const APPLE_SILICON: &str = "aarch64-apple-darwin";
 
 const MINGW: [Need; 2] = [RustTarget(wine::TRIPLE), Program(wine::COMPILER, "gcc-mingw-w64-x86-64")];
 const WINE: [Need; 2] = [Program("wine", "wine wine64"), Program("xvfb-run", "xvfb xauth libgl1 libgl1-mesa-dri")];
@@ -32,7 +31,7 @@ struct Step {
 }
 
 const STEPS: [Step; 5] = [
-    Step { name: "lint", needs: &[&MINGW, &[RustTarget(APPLE_SILICON)]], run: |workspace, _| lint(workspace) },
+    Step { name: "lint", needs: &[&MINGW, &lint::NEEDS], run: |workspace, _| lint::run(workspace) },
     Step {
         name: "windows",
         needs: &[&MINGW, &WINE, &[Program("ffmpeg", "ffmpeg"), Program("flac", "flac")]],
@@ -76,13 +75,6 @@ fn chosen<'a>(arguments: &'a [&'a str]) -> Result<(Vec<&'static Step>, &'a [&'a 
     let steps =
         if names.is_empty() { STEPS.iter().collect() } else { names.iter().map(find).collect::<Result<_>>()? };
     Ok((steps, rest.get(1..).unwrap_or_default()))
-}
-
-fn lint(workspace: &Workspace) -> Result<()> {
-    let mut clippy = workspace::cargo();
-    clippy.current_dir(&workspace.root).args(["clippy", "--release", "--locked", "--workspace", "--all-targets"]);
-    clippy.args(["--keep-going", "--target", wine::TRIPLE, "--target", APPLE_SILICON]);
-    workspace::run(clippy.args(["--", "--deny", "warnings"]))
 }
 
 #[cfg(test)]
