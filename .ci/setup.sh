@@ -17,6 +17,7 @@ TEST_PACKAGES=(
 # For `cargo xtask cross`, which test.sh does not run.
 CROSS_PACKAGES=(
     gcc-mingw-w64-x86-64 wine wine64 nsis zip ffmpeg flac xvfb xauth libgl1 libgl1-mesa-dri libglx-mesa0
+    pulseaudio pulseaudio-utils
     gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
 )
 # Every build selects these packages in this profile, as xtask does. Another selection would turn on

@@ -27,7 +27,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        steps: [lint, windows installer, arm compare]
+        steps: [lint, windows installer live, arm compare]
     runs-on: ubuntu-24.04
     timeout-minutes: 150
     steps:

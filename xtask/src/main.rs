@@ -35,6 +35,7 @@ Usage: cargo xtask COMMAND
     lint                clippy for Windows, both kinds of Mac and Linux on ARM
     windows             the tests, under Wine
     installer           install, load the plugins and uninstall, under Wine
+    live                live audio through WASAPI, under Wine
     arm                 the kernels' tests under qemu, or the engine's tests that TEST ARGS name
     compare             the output on Windows and on ARM against this machine's
 

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 use super::arm;
+use super::wav::{data_chunk, samples};
 use crate::target::Target;
 use crate::workspace::{self, Workspace};
 use crate::{files, wine};
@@ -99,24 +100,6 @@ impl Bench<'_> {
     }
 }
 
-fn data_chunk(wav: &[u8]) -> Result<std::ops::Range<usize>> {
-    let mut at = 12;
-    loop {
-        let header = wav.get(at..at + 8).context("a WAV file has no samples")?;
-        let size = u32::from_le_bytes(header[4..].try_into()?) as usize;
-        if header.starts_with(b"data") {
-            return Ok(at + 8..at + 8 + size);
-        }
-        at += 8 + size.next_multiple_of(2);
-    }
-}
-
-/// Of a WAV file of floats, interleaved. Unbraid's own reader would make xtask wait for the engine to build.
-fn samples(path: &Path) -> Result<Vec<f32>> {
-    let wav = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(wav[data_chunk(&wav)?].as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect())
-}
-
 /// The power of the difference against that of `expected`, as far as the shorter goes.
 fn error_db(found: &[f32], expected: &[f32]) -> f64 {
     let pairs = || found.iter().zip(expected).map(|(&found, &expected)| (f64::from(found), f64::from(expected)));
@@ -127,11 +110,6 @@ fn error_db(found: &[f32], expected: &[f32]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn samples_are_found_behind_a_chunk_of_odd_length() {
-        assert_eq!(data_chunk(b"RIFF....WAVEnote\x03\0\0\0abc\0data\x04\0\0\0\0\0\0\0").unwrap(), 32..36);
-    }
 
     #[test]
     fn an_error_of_a_thousandth_is_60_db_down() {

@@ -4,7 +4,9 @@ mod arm;
 mod compare;
 mod installer;
 mod lint;
+mod live;
 mod needs;
+mod wav;
 mod windows;
 
 use std::time::Instant;
@@ -30,7 +32,7 @@ struct Step {
     run: fn(&Workspace, &[&str]) -> Result<()>,
 }
 
-const STEPS: [Step; 5] = [
+const STEPS: [Step; 6] = [
     Step { name: "lint", needs: &[&MINGW, &lint::NEEDS], run: |workspace, _| lint::run(workspace) },
     Step {
         name: "windows",
@@ -41,6 +43,11 @@ const STEPS: [Step; 5] = [
         name: "installer",
         needs: &[&MINGW, &WINE, &[Program("makensis", "nsis"), Program("zip", "zip")]],
         run: |_, _| installer::test(),
+    },
+    Step {
+        name: "live",
+        needs: &[&MINGW, &WINE, &[Program("pulseaudio", "pulseaudio"), Program("pacat", "pulseaudio-utils")]],
+        run: |workspace, _| live::test(workspace),
     },
     Step { name: "arm", needs: &[&QEMU], run: arm::test },
     Step { name: "compare", needs: &[&MINGW, &WINE, &QEMU], run: |workspace, _| compare::run(workspace) },
