@@ -51,7 +51,7 @@ impl Dialogs {
         self.ask(
             || dialog.save_file(),
             move |path| {
-                let path = with_preset_extension(path);
+                let path = with_extension(path, &[PRESET_EXTENSION])?;
                 unbraid_files::save_preset(&path, &preset).map_err(|error| error.to_string())?;
                 let examples =
                     if preset == preset.without_examples() { "" } else { ", with the recordings of its examples" };
@@ -135,11 +135,20 @@ fn teach(controller: &Controller, source: &str, path: &Path) -> Result<Outcome, 
     ))
 }
 
-/// Adds the extension, unless that would replace a file that the dialog did not ask about.
-fn with_preset_extension(path: PathBuf) -> PathBuf {
-    let extended = path.with_added_extension(PRESET_EXTENSION);
-    let has_it = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(PRESET_EXTENSION));
-    if has_it || extended.exists() { path } else { extended }
+/// Adds the first of `extensions` to a name that has none of them, such as `Ep. 12`.
+///
+/// The dialog has asked about replacing only the name as it was typed, so no other file may be replaced.
+pub fn with_extension(path: PathBuf, extensions: &[&str]) -> Result<PathBuf, String> {
+    let typed = path.extension().unwrap_or_default();
+    if path.is_file() || extensions.iter().any(|known| typed.eq_ignore_ascii_case(known)) {
+        return Ok(path);
+    }
+    let longer = path.with_added_extension(extensions[0]);
+    if longer.exists() {
+        let name = file_name(&longer);
+        return Err(format!("Nothing was saved, because {name} exists already. To replace it, give its full name."));
+    }
+    Ok(longer)
 }
 
 fn file_name(path: &Path) -> String {

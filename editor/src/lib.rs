@@ -33,6 +33,7 @@ use unbraid::chain::Handle;
 use unbraid::{Activity, Controller};
 
 pub use controls::{Control, Controls, Parameters, Separate};
+pub use dialogs::with_extension;
 use engine_view::EngineView;
 pub use parent_window::ParentWindow;
 use setter::ControlSetter;

@@ -10,6 +10,7 @@ use eframe::egui::{Id, Key, Modal, TextEdit, Ui};
 use rfd::FileHandle;
 use unbraid_editor::ParentWindow;
 
+use super::file_type::FileType;
 use super::{App, file_name};
 use crate::offline::Outputs;
 
@@ -42,6 +43,16 @@ impl Purpose {
             Self::RecordingFolder => "Record into a folder",
         }
     }
+
+    /// Of the one file that is saved.
+    fn file_type(self) -> Option<FileType> {
+        match self {
+            Self::ExportMix(extension) => Some(FileType::Mix(extension)),
+            Self::ExportLabels => Some(FileType::Labels),
+            Self::SaveSession => Some(FileType::Session),
+            _ => None,
+        }
+    }
 }
 
 enum Answer {
@@ -64,14 +75,15 @@ impl Dialog {
         let folder = suggestion.ancestors().find(|path| path.is_dir()).unwrap_or(suggestion);
         let dialog = parent.dialog(purpose.title()).set_directory(folder).set_can_create_directories(true);
         let opened = Instant::now();
-        let future: Pin<Box<dyn Future<Output = Option<Vec<FileHandle>>> + Send>> = match purpose {
-            Purpose::Open | Purpose::AddTracks => Box::pin(dialog.pick_files()),
-            Purpose::ExportStems | Purpose::ExportCleanTracks | Purpose::RecordingFolder => {
-                Box::pin(one(dialog.pick_folder()))
-            }
-            Purpose::ExportMix(_) | Purpose::ExportLabels | Purpose::SaveSession => {
+        let future: Pin<Box<dyn Future<Output = Option<Vec<FileHandle>>> + Send>> = match (purpose, purpose.file_type())
+        {
+            (Purpose::Open | Purpose::AddTracks, _) => Box::pin(dialog.pick_files()),
+            (_, Some(file_type)) => {
+                // With a filter, Windows and macOS add the extension before they ask about replacing a file.
+                let dialog = dialog.add_filter(file_type.name(), &file_type.extensions());
                 Box::pin(one(dialog.set_file_name(file_name(suggestion)).save_file()))
             }
+            (_, None) => Box::pin(one(dialog.pick_folder())),
         };
         let (sender, answer) = mpsc::channel();
         thread::spawn(move || {
@@ -144,12 +156,6 @@ async fn one(file: impl Future<Output = Option<FileHandle>>) -> Option<Vec<FileH
     file.await.map(|file| vec![file])
 }
 
-/// Some dialogs add no extension. They have asked about replacing only the name as it was typed.
-fn completed(path: PathBuf, extension: &str) -> PathBuf {
-    let longer = path.with_added_extension(extension);
-    if path.extension().is_none() && !path.exists() && !longer.exists() { longer } else { path }
-}
-
 impl App {
     pub(super) fn ask(&mut self, purpose: Purpose) {
         if self.dialog.is_some() {
@@ -183,31 +189,24 @@ impl App {
         self.dialog = None;
         let Answer::Paths(paths) = answer else { return };
         let Some(path) = paths.first().cloned() else { return };
+        let path = match purpose.file_type().map(|file_type| file_type.complete(path.clone())) {
+            Some(Ok(completed)) => completed,
+            Some(Err(error)) => {
+                self.error = Some(error);
+                return;
+            }
+            None => path,
+        };
         let outputs = Outputs { encoding: self.export_encoding, ..Outputs::default() };
         match purpose {
             Purpose::Open => self.open_paths(paths),
             Purpose::AddTracks => self.add_tracks(paths),
-            Purpose::ExportMix(extension) => {
-                self.export(Outputs { remix: Some(completed(path, extension)), ..outputs })
-            }
+            Purpose::ExportMix(_) => self.export(Outputs { remix: Some(path), ..outputs }),
             Purpose::ExportStems => self.export(Outputs { stems: Some(path), ..outputs }),
-            Purpose::ExportLabels => self.export(Outputs { turns: Some(completed(path, "txt")), ..outputs }),
+            Purpose::ExportLabels => self.export(Outputs { turns: Some(path), ..outputs }),
             Purpose::ExportCleanTracks => self.export_clean_tracks(path),
-            Purpose::SaveSession => self.save_session(completed(path, "toml")),
+            Purpose::SaveSession => self.save_session(path),
             Purpose::RecordingFolder => self.recording_folder = Some(path),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_bare_name_gets_its_extension_unless_that_would_replace_a_file() {
-        let folder = tempfile::tempdir().unwrap();
-        std::fs::write(folder.path().join("old.toml"), "").unwrap();
-        let names = ["new", "new.txt", "old"].map(|name| file_name(&completed(folder.path().join(name), "toml")));
-        assert_eq!(names, ["new.toml", "new.txt", "old"]);
     }
 }

@@ -11,6 +11,7 @@ mod devices;
 mod dialog;
 mod document;
 mod file_panel;
+mod file_type;
 mod lane;
 mod marks;
 mod memory;
