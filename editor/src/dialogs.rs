@@ -140,7 +140,7 @@ fn teach(controller: &Controller, source: &str, path: &Path) -> Result<Outcome, 
 /// The dialog has asked about replacing only the name as it was typed, so no other file may be replaced.
 pub fn with_extension(path: PathBuf, extensions: &[&str]) -> Result<PathBuf, String> {
     let typed = path.extension().unwrap_or_default();
-    if path.is_file() || extensions.iter().any(|known| typed.eq_ignore_ascii_case(known)) {
+    if extensions.iter().any(|known| typed.eq_ignore_ascii_case(known)) {
         return Ok(path);
     }
     let longer = path.with_added_extension(extensions[0]);

@@ -186,3 +186,11 @@ fn gains_read_back_as_they_are_shown() {
     }
     assert_eq!(gain::parse("nan"), None);
 }
+
+#[test]
+fn a_preset_that_is_named_after_another_file_is_saved_beside_it() {
+    let other = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("Cargo.toml");
+    let saved = unbraid_editor::with_extension(other.clone(), &["unbraid"]).unwrap();
+    assert!(other.is_file());
+    assert_eq!(saved, other.with_file_name("Cargo.toml.unbraid"));
+}

@@ -38,7 +38,8 @@ impl FileType {
         // The writer also knows other formats, if only to explain that it cannot write them.
         let names_format =
             matches!(self, Self::Mix(_)) && Encoding::Float.for_file(&path).ok() != Some(Encoding::Float);
-        if names_format { Ok(path) } else { unbraid_editor::with_extension(path, &self.extensions()) }
+        // The user has agreed to replace a file that has the name as it was typed.
+        if names_format || path.is_file() { Ok(path) } else { unbraid_editor::with_extension(path, &self.extensions()) }
     }
 }
 
